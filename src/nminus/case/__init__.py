@@ -1,0 +1,1 @@
+"""The frozen `Case`, the schema of its tables, and their validation."""
