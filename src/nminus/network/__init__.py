@@ -1,0 +1,1 @@
+"""The physics of the grid: topology, DC factors and AC power flow."""

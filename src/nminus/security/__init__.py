@@ -1,0 +1,1 @@
+"""Contingencies, criteria, the search for broken limits, and the independent audit."""

@@ -1,0 +1,265 @@
+"""Balance, limits, every contingency with its remedy, and the accounts."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nminus.arrays import Bools, Floats, Ints
+from nminus.case.model import Case
+from nminus.security.audit.grid import AuditGrid
+from nminus.security.audit.terms import HourlyTerms, Terms
+from nminus.security.criteria import Contingency
+from nminus.security.state import Remedy
+
+TOLERANCE_MW = 1e-3
+_MOST_FAILURES = 20
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What a result says of one hour."""
+
+    time: pd.Timestamp | None
+    mw: Floats  # by player; for fixed load, the MW shed
+    lmp: Floats
+    flow_mw: Floats
+    overloads: Sequence[tuple[int, int, float]]  # 0 for intact or 1 after outages, a branch or interface, and MW
+    uncovered_mw: Mapping[int, Mapping[int, float]]
+    remedies: Sequence[Remedy]
+    totals: Mapping[str, float]
+
+
+@dataclass
+class Verdict:
+    mode: str
+    hours: int = 0
+    worst_mw: float = 0.0
+    failures: list[str] = field(default_factory=list)
+
+    def __add__(self, other: Verdict) -> Verdict:
+        failures = (self.failures + other.failures)[:_MOST_FAILURES]
+        return Verdict(self.mode, self.hours + other.hours, max(self.worst_mw, other.worst_mw), failures)
+
+    def summary(self) -> dict[str, Any]:
+        return {"passed": not self.failures} | vars(self)
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Claims as matrices, with a column for each hour."""
+
+    claims: Sequence[Claim]
+    terms: HourlyTerms
+    mw: Floats
+    injection_mw: Floats
+    flow_mw: Floats
+    overload_mw: Floats
+    verdict: Verdict
+
+    def require(self, excess_mw: Floats, what: Callable[[int], str], hours: Sequence[int] | Ints | None = None) -> None:
+        """Record the worst entry of a matrix whose columns are these hours. NaN fails too."""
+        if not excess_mw.size:
+            return
+        row, column = divmod(int(excess_mw.argmax()), excess_mw.shape[1])
+        worst = float(excess_mw[row, column])
+        self.verdict.worst_mw = max(self.verdict.worst_mw, worst)
+        if not worst <= TOLERANCE_MW:
+            self.fail(int(column if hours is None else hours[column]), f"{what(row)} by {worst:,.4f} MW")
+
+    def fail(self, hour: int, message: str) -> None:
+        time = self.claims[hour].time
+        if len(self.verdict.failures) < _MOST_FAILURES:
+            self.verdict.failures.append(message if time is None else f"{time:%Y-%m-%d %H:%M}: {message}")
+
+
+class Auditor:
+    """The `full` mode refactorises the grid for each outage. The `fast` one uses its own outage factors."""
+
+    def __init__(self, case: Case, players: pd.DataFrame, contingencies: Sequence[Contingency], mode: str) -> None:
+        self._case, self._contingencies, self._mode = case, contingencies, mode
+        self._grid, self._terms = AuditGrid(case), Terms(case, players)
+        self._kind, self._names = players["kind"].to_numpy(), players["name"].to_numpy()
+        self._role, self._bus = players["role"].to_numpy(), case.bus_positions(players["bus"])
+        self._fixed = np.isin(self._kind, ["load", "shunt"])
+        lost_load = case.live("loads").set_index("load")["value_of_lost_load"].reindex(self._names).to_numpy()
+        self._lost_load = np.where(
+            (self._kind == "load") & (lost_load > 0), lost_load, case.settings.value_of_lost_load
+        )
+        self._ids = {
+            "generator": case.live("generators")["generator"].to_numpy(),
+            "link": case.live("links")["link"].to_numpy(),
+        }
+        self._corrective = np.array([contingency.corrective for contingency in contingencies], dtype=bool)
+        self._one_by_one: list[int] = []
+        by_size: dict[int, list[int]] = defaultdict(list)
+        for position, contingency in enumerate(contingencies):
+            in_bulk = mode == "fast" and not contingency.shifts_injections
+            (by_size[len(contingency.branches)] if in_bulk else self._one_by_one).append(position)
+        self._in_bulk = [
+            (np.array(group), np.array([contingencies[at].branches for at in group])) for group in by_size.values()
+        ]
+
+    def check(self, claims: Sequence[Claim]) -> Verdict:
+        """Many hours at once cost little more than one."""
+        grid, mw = self._grid, np.array([claim.mw for claim in claims]).T
+        terms = self._terms.during([claim.time for claim in claims], mw)
+        injection_mw = self._terms.injection @ (mw - terms.demand_mw)
+        flow_mw, imbalance_mw = grid.power_flow(injection_mw)
+        overload_mw = np.zeros((2, len(grid.names), len(claims)))
+        for hour, claim in enumerate(claims):
+            for after_outage, limit, excess in claim.overloads:
+                overload_mw[after_outage, limit, hour] = excess
+        batch = _Batch(claims, terms, mw, injection_mw, flow_mw, overload_mw, Verdict(self._mode, len(claims)))
+
+        batch.require(np.abs(imbalance_mw), lambda _: "an island is out of balance")
+        batch.require(
+            np.maximum(terms.least_mw - mw, mw - terms.most_mw), lambda row: f"{self._names[row]} is out of its range"
+        )
+        claimed_mw = np.array([claim.flow_mw for claim in claims]).T
+        batch.require(np.abs(flow_mw - claimed_mw), lambda row: f"the flow on {grid.names[row]} is wrong")
+        excess_mw = grid.loading(flow_mw) - grid.normal_mw[:, None] - overload_mw[0]
+        batch.require(excess_mw, lambda row: f"{grid.names[row]} is overloaded in the intact grid")
+        self._check_contingencies(batch)
+        self._check_accounts(batch)
+        return batch.verdict
+
+    def _check_contingencies(self, batch: _Batch) -> None:
+        remedies = [(hour, remedy) for hour, claim in enumerate(batch.claims) for remedy in claim.remedies]
+        remedy_of = np.full((len(self._contingencies), len(batch.claims)), -1)
+        for number, (hour, remedy) in enumerate(remedies):
+            remedy_of[remedy.contingencies, hour] = number
+        allowed_mw = self._grid.emergency_mw[:, None] + batch.overload_mw[1]
+        for position in self._one_by_one:
+            own = [remedies[number][1] if number >= 0 else None for number in remedy_of[position]]
+            self._check_one(batch, position, own, allowed_mw)
+        if not self._in_bulk:
+            return
+        # A state is an hour as dispatched, or an hour after one of its remedies.
+        shared = np.unique(np.concatenate([remedy_of[group].ravel() for group, _ in self._in_bulk]))
+        shared = shared[shared >= 0]
+        hours = np.array([remedies[number][0] for number in shared], dtype=np.intp)
+        move_mw = self._moves(batch, [remedies[number][1] for number in shared], hours, corrective=True)
+        moved_mw, imbalance_mw = self._grid.power_flow(batch.injection_mw[:, hours] + self._terms.injection @ move_mw)
+        batch.require(np.abs(imbalance_mw), lambda _: "a remedy is out of balance", hours)
+        for group, outages in self._in_bulk:
+            remedied = (remedy_of[group] >= 0) & self._corrective[group, None]
+            for block, shares in self._grid.outage_factors(outages):
+                self._check_block(batch, group[block], outages[block], shares, ~remedied[block], allowed_mw)
+                outage, when = np.nonzero(remedied[block])
+                state = np.searchsorted(shared, remedy_of[group[block]][outage, when])
+                lost_mw = moved_mw[outages[block][outage], state[:, None]]
+                after_mw = moved_mw[:, state] + np.einsum("bsk,sk->bs", shares[:, outage], lost_mw)
+                self._require_flows(batch, after_mw, allowed_mw, group[block][outage], when)
+
+    def _check_block(
+        self, batch: _Batch, positions: Ints, outages: Ints, shares: Floats, bare: Bools, allowed_mw: Floats
+    ) -> None:
+        """Outages with no remedy. A pair of branch and outage that is safe at its worst of all the hours is done."""
+        flow_mw, count = batch.flow_mw, len(batch.flow_mw)
+        lost_mw = flow_mw[outages]
+        spare_mw = (allowed_mw[:count] - np.abs(flow_mw)).min(axis=1)
+        worst_mw = np.einsum("bck,ck->bc", np.abs(shares), (np.abs(lost_mw) * bare[:, None]).max(axis=2))
+        branch, outage = np.nonzero(worst_mw > spare_mw[:, None])
+        after_mw = flow_mw[branch] + np.einsum("pk,pkh->ph", shares[branch, outage], lost_mw[outage])
+        excess_mw = (np.abs(after_mw) - allowed_mw[branch]) * bare[outage]
+        batch.require(excess_mw, lambda pair: self._overloaded(branch[pair], positions[outage[pair]]))
+        for interface, members in enumerate(self._grid.members, count):
+            summed = np.tensordot(members.data, shares[members.indices], 1)
+            after_mw = members.data @ flow_mw[members.indices] + np.einsum("ck,ckh->ch", summed, lost_mw)
+            excess_mw = (after_mw - allowed_mw[interface]) * bare
+            batch.require(excess_mw, partial(self._overloaded_after, interface, positions))
+
+    def _check_one(self, batch: _Batch, position: int, remedies: list[Remedy | None], allowed_mw: Floats) -> None:
+        contingency, terms, hours = self._contingencies[position], batch.terms, np.arange(len(batch.claims))
+        move_mw = self._moves(batch, remedies, hours, contingency.corrective)
+        running = np.ones(batch.mw.shape, dtype=bool)
+        for kind, lost in (("generator", contingency.generators), ("link", contingency.links)):
+            if lost:
+                running[(self._kind == kind) & np.isin(self._names, self._ids[kind][list(lost)])] = False
+        load_mw = self._terms.injection @ terms.demand_mw
+        for bus, change in contingency.load_changes:
+            load_mw[bus] += change
+        part = self._grid.parts(contingency.branches if contingency.splits else ())
+        for hour, remedy in enumerate(remedies):
+            if remedy and (remedy.cut_off_mw or remedy.dark_buses):
+                load_mw[list(remedy.cut_off_mw), hour] -= list(remedy.cut_off_mw.values())
+                running[self._terms.injection[list(remedy.dark_buses)].indices, hour] = False
+                running[self._fixed & np.isin(part[self._bus], part[list(remedy.cut_off_mw)]), hour] = False
+                if part.max() == 0:
+                    batch.fail(hour, f"load is cut off after {contingency.name}, which leaves the grid whole")
+            for bus, mw in batch.claims[hour].uncovered_mw.get(position, {}).items():
+                load_mw[bus, hour] -= mw
+        injection_mw = self._terms.injection @ (running * (batch.mw + move_mw)) - load_mw
+        flow_mw, imbalance_mw = self._grid.power_flow(injection_mw, contingency.branches)
+        batch.require(np.abs(imbalance_mw), lambda _: f"the grid is out of balance after {contingency.name}")
+        self._require_flows(batch, flow_mw, allowed_mw, np.full(len(hours), position), hours)
+        if not contingency.corrective:
+            picks_up = (
+                running & (self._kind == "generator")[:, None] & (terms.ceiling_mw > np.maximum(terms.floor_mw, 0))
+            )
+            capacity, together = terms.ceiling_mw * picks_up, part[self._bus] == np.arange(part.max() + 1)[:, None]
+            share = (together @ (move_mw * picks_up)) / np.maximum(together @ capacity, 1e-12)
+            wrong_mw = np.abs(move_mw - capacity * share[part[self._bus]])
+            batch.require(wrong_mw, lambda row: f"{self._names[row]} misses its share after {contingency.name}")
+
+    def _moves(self, batch: _Batch, remedies: Sequence[Remedy | None], hours: Ints, corrective: bool) -> Floats:
+        """Player × remedy, once each move is seen to be within its player's range."""
+        move_mw, terms = np.zeros((len(batch.mw), len(remedies))), batch.terms
+        for column, remedy in enumerate(remedies):
+            if remedy:
+                move_mw[remedy.injectors, column] = remedy.move_mw
+        movers = np.flatnonzero(move_mw.any(axis=1))
+        at = np.ix_(movers, hours)
+        final_mw = batch.mw[at] + move_mw[movers]
+        excess_mw = np.maximum(terms.floor_mw[at] - final_mw, final_mw - terms.ceiling_mw[at])
+        if corrective:
+            excess_mw = np.maximum(excess_mw, np.abs(move_mw[movers]) - terms.reach_mw[at])
+        batch.require(excess_mw, lambda row: f"a remedy moves {self._names[movers[row]]} too far", hours)
+        return move_mw
+
+    def _require_flows(self, batch: _Batch, flow_mw: Floats, allowed_mw: Floats, positions: Ints, hours: Ints) -> None:
+        if len(hours) and len(allowed_mw):
+            excess_mw = self._grid.loading(flow_mw) - allowed_mw[:, hours]
+            state = excess_mw.max(axis=0).argmax()
+            batch.require(excess_mw[:, [state]], lambda row: self._overloaded(row, positions[state]), hours[[state]])
+
+    def _overloaded_after(self, limit: int, positions: Ints, row: int) -> str:
+        return self._overloaded(limit, positions[row])
+
+    def _overloaded(self, limit: int, position: int) -> str:
+        return f"{self._grid.names[limit]} is overloaded after {self._contingencies[position].name}"
+
+    def _check_accounts(self, batch: _Batch) -> None:
+        """The rent is taken from the flows and price differences, not from what the players pay."""
+        settings, terms, role = self._case.settings, batch.terms, self._role
+        lmp = np.nan_to_num(np.array([claim.lmp for claim in batch.claims]).T)
+        served_mw = (terms.demand_mw - batch.mw) * self._fixed[:, None]
+        income = (self._terms.injection.T @ lmp) * (batch.mw - terms.demand_mw)
+        surplus = income - terms.cost + settings.fixed_demand_value * served_mw
+        uncovered_mw = [
+            sum(abs(mw) for mws in claim.uncovered_mw.values() for mw in mws.values()) for claim in batch.claims
+        ]
+        penalty = (self._lost_load * self._fixed) @ batch.mw + settings.overload_price * batch.overload_mw.sum(
+            axis=(0, 1)
+        )
+        penalty += settings.value_of_lost_load * np.array(uncovered_mw)
+        rent = ((lmp[self._grid.ends[1]] - lmp[self._grid.ends[0]]) * batch.flow_mw).sum(axis=0)
+        expected = {
+            "total_cost": terms.cost.sum(axis=0) + penalty,
+            "production_cost": terms.cost[role == "producer"].sum(axis=0),
+            "penalty_cost": penalty,
+            "congestion_rent": rent + income[role == "network"].sum(axis=0),
+            "welfare": rent + surplus.sum(axis=0) - penalty,
+        } | {f"{name}_surplus": surplus[role == name].sum(axis=0) for name in ("producer", "consumer", "transaction")}
+        tolerance = 0.01 + 1e-8 * np.abs(income).sum(axis=0)
+        for name, values in expected.items():
+            claimed = np.array([claim.totals[name] for claim in batch.claims])
+            for hour in np.flatnonzero(~(np.abs(claimed - values) <= tolerance))[:1]:
+                batch.fail(int(hour), f"{name} is {claimed[hour]:,.2f}, but the audit finds {values[hour]:,.2f}")

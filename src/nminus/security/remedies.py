@@ -1,0 +1,115 @@
+"""The remedy for one corrective outage, or the proof that it has none.
+
+A small LP looks for the least movement that clears every overload. If there is none, it finds the least overload
+that must remain. The duals λ on the limits and μ on the parts' balance then give each injector a price g, and no
+remedy can lower the λ-weighted flow by more than Σ g⁺ room_down + Σ g⁻ room_up. That is the cut for the main problem.
+
+A unit's room up and down is the same for all outages, so the main problem needs no variables for any one of them.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from nminus.arrays import Floats, Ints
+from nminus.errors import SolverError
+from nminus.security.aftermath import Aftermath
+from nminus.security.screening import TOLERANCE_MW
+from nminus.security.state import Cut
+from nminus.solver.linear import LinearProgram
+
+_MOST_ROWS_A_ROUND = 40
+
+
+class RemedyFinder:
+    def __init__(self) -> None:
+        self._lp = LinearProgram()
+        self._known: dict[int, tuple[Ints, Floats]] = {}  # the limits that each outage pressed last time
+
+    def find(self, after: Aftermath) -> Floats | Cut:
+        """The move of each injector, or a cut that the operating point breaks."""
+        point = after.point
+        up, down = point.room_up_mw * after.survives, point.room_down_mw * after.survives
+        movers = np.flatnonzero(point.corrective_mw > 0)
+        by_mover = after.injectors.by_injector[movers]
+        short_mw = -after.by_part(after.injection_mw()) * after.contingency.shifts_injections
+        balance = self._balance(after, by_mover)
+        if cut := self._lack_of_room(after, balance, up[movers], down[movers], short_mw):
+            return cut
+
+        lp, count = self._without_rows(2 * len(movers) + 1), len(movers)
+        columns = np.arange(2 * count + 1)  # moves up, moves down, and the overload that remains
+        lp.set_bounds(columns, 0, np.concatenate([up[movers], down[movers], [0]]))
+        lp.set_costs(columns, columns != columns[-1])
+        slack = TOLERANCE_MW / 4 * after.contingency.shifts_injections
+        lp.add_rows(np.hstack([balance, -balance, np.zeros((len(balance), 1))]), short_mw - slack, short_mw + slack)
+
+        before, move = after.limit_flows(), np.zeros(len(point.mw))
+        limits, signs = np.empty(0, dtype=np.intp), np.empty(0)
+        new = self._known.get(after.position) or self._overloaded(after, before, limits, signs)
+        while True:
+            effect = (by_mover @ after.shift_factors(*new)[0].T).T
+            room_mw = after.allowed_mw[new[0]] - new[1] * before[new[0]] + TOLERANCE_MW / 2
+            lp.add_rows(np.hstack([effect, -effect, -np.ones((len(effect), 1))]), upper=room_mw)
+            limits, signs = np.append(limits, new[0]), np.append(signs, new[1])
+            if (solution := lp.solve()) is None:
+                cut, remaining_mw = self._proof(after, columns, limits, signs)
+                if cut.excess_mw(point) > TOLERANCE_MW / 2:
+                    return cut
+                # The main problem already keeps this cut, so what remains is the solver's rounding. Allow it.
+                lp.set_costs(columns, columns != columns[-1])
+                lp.set_bounds(columns[-1:], 0, max(remaining_mw, 0) + TOLERANCE_MW)
+                if (solution := lp.solve()) is None:
+                    return cut
+            move[movers] = solution.values[:count] - solution.values[count : 2 * count]
+            new = self._overloaded(after, after.limit_flows(move), limits, signs)
+            if not len(new[0]):
+                pressed = solution.row_duals[after.part_count :] != 0
+                self._known[after.position] = limits[pressed], signs[pressed]
+                return move
+
+    def _without_rows(self, column_count: int) -> LinearProgram:
+        if self._lp.column_count != column_count:
+            self._lp = LinearProgram(presolve="off", dual_feasibility_tolerance=1e-9)
+            self._lp.add_columns(np.zeros(column_count))
+        self._lp.delete_rows(np.arange(self._lp.row_count))
+        return self._lp
+
+    @staticmethod
+    def _balance(after: Aftermath, by_mover: sparse.csr_array) -> Floats:
+        """Part × mover: the MW that each move adds to each part."""
+        balance = np.zeros((after.part_count, by_mover.shape[0]))
+        mover = np.repeat(np.arange(by_mover.shape[0]), np.diff(by_mover.indptr))
+        np.add.at(balance, (after.part[by_mover.indices], mover), by_mover.data)
+        return balance
+
+    @staticmethod
+    def _lack_of_room(after: Aftermath, balance: Floats, up: Floats, down: Floats, short_mw: Floats) -> Cut | None:
+        """The cut for a part that cannot rebalance even if the flows are ignored."""
+        helps = balance * np.sign(short_mw)[:, None]
+        lack = np.abs(short_mw) - np.maximum(helps, 0) @ up - np.maximum(-helps, 0) @ down
+        if lack.max() <= TOLERANCE_MW / 4:
+            return None
+        prices = np.sign(short_mw) * (np.arange(after.part_count) == lack.argmax())
+        return after.cut(np.empty(0, dtype=np.intp), np.empty(0), prices)
+
+    @staticmethod
+    def _overloaded(after: Aftermath, flows: Floats, limits: Ints, signs: Floats) -> tuple[Ints, Floats]:
+        """The worst overloads that have no row yet."""
+        excess = after.limits.loading(flows) - after.allowed_mw
+        excess[limits[after.limits.direction(limits, flows[limits]) == signs]] = 0
+        found = np.flatnonzero(excess > TOLERANCE_MW)
+        found = found[np.argsort(-excess[found])[:_MOST_ROWS_A_ROUND]]
+        return found, after.limits.direction(found, flows[found])
+
+    def _proof(self, after: Aftermath, columns: Ints, limits: Ints, signs: Floats) -> tuple[Cut, float]:
+        self._lp.set_costs(columns, columns == columns[-1])
+        self._lp.set_bounds(columns[-1:], -np.inf if len(limits) else 0, np.inf)
+        solution = self._lp.solve()
+        duals = self._lp.infeasibility_ray() if solution is None else solution.row_duals
+        if duals is None:
+            raise SolverError(f"HiGHS could not tell whether outage '{after.contingency.name}' has a remedy.")
+        weights = -duals[after.part_count :]
+        used = weights > 1e-10
+        self._known[after.position] = limits[used], signs[used]
+        cut = after.cut(limits[used], (weights * signs)[used], duals[: after.part_count])
+        return cut, 0.0 if solution is None else solution.objective

@@ -1,0 +1,162 @@
+"""Finds every overload after a list of branch outages, without holding the matrix of outage factors.
+
+After an outage a limit's flow changes by Σ G[limit, k] z[k] over the lost branches k (see `network.dc`). For each limit
+the screen keeps the few large entries of G, and a bound on all the others. Together they bound the change from above.
+Only where that bound can pass the limit is the limit's whole row of G worked out. No factor is ever ignored.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nminus.arrays import Bools, Floats, Ints
+from nminus.errors import InputError
+from nminus.network.dc import DcGrid
+from nminus.network.limits import Limits
+
+TOLERANCE_MW = 1e-6
+_LARGE = 0.04  # an entry is kept if a typical flow through it moves the limit by this share of its rating
+_BLOCK = 128  # rows of G worked out at a time
+_CACHE_BYTES = 128e6
+
+
+@dataclass(frozen=True)
+class Overloads:
+    """The worst outage of each overloaded limit, and the worst overload of each outage."""
+
+    limit: Ints
+    outage: Ints
+    flow_mw: Floats
+    excess_mw: Floats
+    worst_by_outage_mw: Floats  # at most 0 where the outage overloads nothing
+
+
+class OutageScreen:
+    """For outages that lose only branches and do not split the grid."""
+
+    def __init__(self, grid: DcGrid, limits: Limits, outages: Sequence[Sequence[int]]) -> None:
+        self._count = len(outages)
+        sizes = np.array([len(outage) for outage in outages])
+        self._groups = []
+        for size in np.unique(sizes):
+            members = np.flatnonzero(sizes == size)
+            self._groups.append((members, _SameSize(grid, limits, np.array([outages[i] for i in members.tolist()]))))
+
+    def overloads(self, flow_mw: Floats, allowed_mw: Floats, among: Bools | None = None) -> Overloads:
+        """Screen the intact branch flows against what each limit may carry after an outage."""
+        excess = np.full(len(allowed_mw), TOLERANCE_MW)
+        outage, flow = np.full(len(allowed_mw), -1), np.zeros(len(allowed_mw))
+        by_outage = np.full(self._count, -np.inf)
+        for members, group in self._groups:
+            chosen = None if among is None else np.flatnonzero(among[members])
+            outages = members if chosen is None else members[chosen]
+            if not len(outages):
+                continue
+            for limits, after, over in group.suspects(flow_mw, allowed_mw, chosen):
+                worst = over.argmax(axis=1)
+                rows = np.flatnonzero(over[np.arange(len(limits)), worst] > excess[limits])
+                if len(rows):
+                    at = rows, worst[rows]
+                    excess[limits[rows]], flow[limits[rows]], outage[limits[rows]] = over[at], after[at], outages[at[1]]
+                by_outage[outages] = np.maximum(by_outage[outages], over.max(axis=0))
+        found = np.flatnonzero(outage >= 0)
+        return Overloads(found, outage[found], flow[found], excess[found], by_outage - TOLERANCE_MW)
+
+
+class _SameSize:
+    """Outages that each lose the same number of branches, so that arrays can hold them all."""
+
+    def __init__(self, grid: DcGrid, limits: Limits, outages: Ints) -> None:
+        self._grid, self._limits, self._outages = grid, limits, outages
+        self._lost, self._slot = np.unique(outages, return_inverse=True)  # G has a column for each lost branch
+        self._slot = self._slot.reshape(outages.shape)
+        self._cache: dict[int, Floats] = {}
+        self._typical_mw: Floats | None = None
+
+    def suspects(
+        self, flow_mw: Floats, allowed_mw: Floats, chosen: Ints | None
+    ) -> Iterator[tuple[Ints, Floats, Floats]]:
+        """Blocks of the limits that the bound cannot clear, with their flow and excess after each chosen outage."""
+        typical_mw = self._prepare(flow_mw) if self._typical_mw is None else self._typical_mw
+        which = slice(None) if chosen is None else chosen
+        slot = self._slot[which]
+        sent = np.einsum("cij,cj->ci", self._inverse[which], flow_mw[self._outages[which]])
+        most_sent = np.zeros(len(self._lost))
+        np.maximum.at(most_sent, slot.ravel(), np.abs(sent).ravel())
+
+        change = self._small_bound * (most_sent / typical_mw).max()
+        if len(self._large):
+            large = np.maximum.reduceat(self._large * most_sent[self._large_column], self._large_start)
+            change[self._large_limit] = np.maximum(change[self._large_limit], large)
+        before = self._limits.weights @ flow_mw
+        suspects = np.flatnonzero(self._limits.loading(before) + slot.shape[1] * change > allowed_mw + TOLERANCE_MW)
+
+        for start in range(0, len(suspects), _BLOCK):
+            limits = suspects[start : start + _BLOCK]
+            rows = self._rows(limits)
+            after = rows.take(slot[:, 0], axis=1) * sent[:, 0]
+            for position in range(1, slot.shape[1]):
+                after += rows.take(slot[:, position], axis=1) * sent[:, position]
+            after += before[limits, None]
+            over = np.abs(after)
+            one_way = ~self._limits.two_way[limits]
+            over[one_way] = after[one_way]
+            over -= allowed_mw[limits, None]
+            yield limits, after, over
+
+    def _rows(self, limits: Ints) -> Floats:
+        missing = [limit for limit in limits.tolist() if limit not in self._cache]
+        if missing:
+            if (len(self._cache) + len(missing)) * len(self._lost) * 8 > _CACHE_BYTES:
+                self._cache, missing = {}, limits.tolist()
+            weights = self._limits.weights[missing]
+            per_bus = self._grid.shift_factors(weights.T)
+            rows = per_bus[self._grid.from_bus[self._lost]] - per_bus[self._grid.to_bus[self._lost]]
+            self._cache.update(zip(missing, rows.T - weights[:, self._lost].toarray(), strict=True))
+        return np.array([self._cache[limit] for limit in limits.tolist()])
+
+    def _prepare(self, flow_mw: Floats) -> Floats:
+        """One pass over G, a block of columns at a time. Any typical flows give a true bound; good ones a tight one."""
+        limits, outages = self._limits, self._outages
+        rating = np.full(len(flow_mw), np.inf)
+        rating[limits.branch] = limits.normal_mw[: len(limits.branch)]
+        typical = np.minimum(np.maximum(rating, np.abs(flow_mw)), max(np.abs(flow_mw).max(), 1.0))[self._lost]
+        limit_of = np.full(len(flow_mw), -1)
+        limit_of[limits.branch] = np.arange(len(limits.branch))
+        threshold = _LARGE * np.maximum(np.abs(limits.emergency_mw), 1.0)
+
+        among_lost = np.zeros((*outages.shape, outages.shape[1]))
+        self._small_bound = np.zeros(len(limits))
+        kept: list[tuple[Ints, Ints, Floats]] = []
+        for start in range(0, len(self._lost), _BLOCK):
+            branches = self._lost[start : start + _BLOCK]
+            columns = np.arange(len(branches))
+            moved = self._grid.transfers(branches)
+            moved[branches, columns] -= 1
+            outage, position = np.nonzero((self._slot >= start) & (self._slot < start + _BLOCK))
+            among_lost[outage, :, position] = moved[outages[outage], self._slot[outage, position, None] - start]
+            typical[start : start + _BLOCK] /= np.maximum(np.abs(moved[branches, columns]), 1e-12)
+
+            effect = limits.weights @ moved
+            np.abs(effect, out=effect)
+            rated = limit_of[branches] >= 0
+            effect[limit_of[branches][rated], columns[rated]] = 0  # a branch that is out is not overloaded
+            effect *= typical[start : start + _BLOCK]
+            largest = effect.max(axis=1, initial=0)
+            near = np.flatnonzero(largest > threshold)
+            nearby = effect[near]
+            row, column = np.nonzero(nearby > threshold[near, None])
+            kept.append((near[row], start + column, nearby[row, column] / typical[start + column]))
+            np.maximum(self._small_bound, np.minimum(largest, threshold), out=self._small_bound)
+
+        try:
+            self._inverse = np.linalg.inv(-among_lost)
+        except np.linalg.LinAlgError:
+            raise InputError("After an outage, positive and negative reactances cancel. Check x_pu.") from None
+        limit, column, value = (np.concatenate(part) for part in zip(*kept, strict=True))
+        order = np.argsort(limit, kind="stable")
+        self._large_limit, self._large_start = np.unique(limit[order], return_index=True)
+        self._large_column, self._large = column[order], value[order]
+        self._typical_mw = typical
+        return typical
