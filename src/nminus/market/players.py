@@ -1,0 +1,87 @@
+"""Everyone in the market, in one list. Arrays over players follow its order."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from nminus.arrays import Floats, Ints
+from nminus.case.model import Case
+from nminus.security.state import Injectors
+
+ROLES = ("producer", "consumer", "transaction", "network")
+_COLUMNS = ["kind", "name", "side", "bus", "to_bus", "owner"]
+
+
+class Players:
+    """A player's MW is its output, its purchase, or what it sends. For fixed load it is the MW shed.
+
+    `kind` is the table that it comes from: generator, storage, buyer, transaction, virtual, link, load or shunt.
+    `role` is where its surplus counts: producer, consumer, transaction, or network (the rent).
+    """
+
+    def __init__(self, case: Case) -> None:
+        units, links, buses = case.live("generators"), case.live("links"), case.live("buses")
+        shunts = buses[buses["shunt_mw"] != 0]
+        blocks = [
+            _block("generator", units),
+            _block("storage", case.live("storage")),
+            _block("buyer", case.bids),
+            _block("transaction", case.transactions),
+            _block("virtual", case.virtuals.rename(columns={"trader": "virtual"})),
+            *(_block("link", links.assign(side=side)) for side in ("forward", "backward", "standing loss")),
+            _block("load", case.live("loads")),
+            _block("shunt", shunts.assign(shunt="shunt " + shunts["bus"])),
+        ]
+        table = pd.concat(blocks, ignore_index=True)
+        kind, side = table["kind"].to_numpy(), table["side"].to_numpy()
+        self._of_kind = table.groupby("kind").indices
+        self.fixed: Ints = np.append(self.of("load"), self.of("shunt"))
+        self.bus: Ints = case.bus_positions(table["bus"])
+        self.to_bus: Ints = case.bus_positions(table["to_bus"])  # -1 for those at one bus
+
+        buys = (kind == "buyer") | (side == "demand")
+        role = np.where(buys | np.isin(kind, ["load", "shunt"]), "consumer", "producer").astype(object)
+        role[self.of("generator")[(units["p_max_mw"] <= 0) & (units["p_min_mw"] < 0)]] = "consumer"
+        role[kind == "transaction"], role[kind == "link"] = "transaction", "network"
+        self.in_role = {name: np.flatnonzero(role == name) for name in ROLES}
+        # The MW that it takes from the grid at its bus for each MW in the accounts, where fixed load counts as served.
+        self.withdrawal: Floats = np.where(buys | np.isin(kind, ["load", "shunt"]), 1.0, -1.0)
+        self.table = table.assign(role=role, area=buses["area"].to_numpy()[self.bus])
+
+        # MW into the first bus and into the second, for each MW of the player.
+        first: Floats = np.where(buys, -1.0, 1.0)
+        second: Floats = np.where(kind == "transaction", -1.0, 0.0)
+        delivered, none = 1 - links["loss_share"].to_numpy(), np.zeros(len(links))
+        first[self.of("link")] = np.concatenate([none - 1, delivered, none])
+        second[self.of("link")] = np.concatenate([delivered, none - 1, none - 1])
+        values, rows = np.append(first, second), np.append(self.bus, self.to_bus)
+        used, columns = values != 0, np.tile(np.arange(len(table)), 2)
+        injection = sparse.csr_array((values[used], (rows[used], columns[used])), shape=(len(buses), len(table)))
+
+        generator, link = np.full((2, len(table)), -1)
+        generator[self.of("generator")] = np.arange(len(units))
+        link[self.of("link")] = np.tile(np.arange(len(links)), 3)
+        self.injectors = Injectors(injection, generator, link, np.isin(kind, ["load", "shunt"]))
+
+    def __len__(self) -> int:
+        return len(self.bus)
+
+    def of(self, kind: str) -> Ints:
+        return self._of_kind.get(kind, np.empty(0, dtype=np.intp))
+
+    def owning(self, kind: str, rows: pd.DataFrame) -> Ints:
+        """The player behind each row of the table of that kind."""
+        keys = ["name", "side", "bus", "to_bus"]
+        known = pd.MultiIndex.from_frame(self.table.iloc[self.of(kind)][keys])
+        return self.of(kind)[known.get_indexer(pd.MultiIndex.from_frame(_named(kind, rows)[keys]))]
+
+
+def _named(kind: str, rows: pd.DataFrame) -> pd.DataFrame:
+    renamed = rows.drop(columns="name", errors="ignore").rename(
+        columns={kind: "name", "trader": "name", "from_bus": "bus"}
+    )
+    return renamed.assign(kind=kind).reindex(columns=_COLUMNS, fill_value="").astype("str")
+
+
+def _block(kind: str, rows: pd.DataFrame) -> pd.DataFrame:
+    return _named(kind, rows).drop_duplicates()

@@ -1,0 +1,213 @@
+"""The market's linear programme, written in injections. It starts with no flow limit at all.
+
+    minimise    Σ step price × step MW + overload price × Σ overloads + Σ value of lost load × shed
+    subject to  each island's injections = its fixed load
+                a player's MW = its origin + its steps
+                room up ≤ ceiling − MW, room down ≤ MW − floor, both at most the corrective range
+                the cuts so far (`security.state.Cut`)
+
+Columns for overloads and shedding are added only when they could matter.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from nminus.arrays import Bools, Floats, Ints
+from nminus.market.hours import Hour, Market
+from nminus.security.state import INTACT, Cut, OperatingPoint
+from nminus.solver.linear import LinearProgram
+
+_IDLE_HOURS_KEPT = 12
+
+
+@dataclass(frozen=True)
+class Optimum:
+    point: OperatingPoint
+    price: Floats  # by bus: the rise in cost per MW of fixed load, if none of it could be shed
+    binding: list[tuple[Cut, float]]  # with the saving per MW of relief
+
+
+class MarketProgram:
+    def __init__(self, market: Market, hour: Hour, with_remedies: bool) -> None:
+        self._market, self._hour, self._lp = market, hour, LinearProgram(presolve="off")
+        players, island, offers = market.players, market.grid.topology.island, hour.offers
+        by_island = sparse.csr_array((np.ones(len(island)), (island, np.arange(len(island)))))
+        self._balance = sparse.csc_array(by_island @ players.injectors.injection)
+        self._lp.add_rows(sparse.csr_array((self._balance.shape[0], 0)))
+
+        self.cuts: list[Cut] = []
+        self._idle_hours: list[int] = []
+        self._overload_column: dict[tuple[bool, int], int] = {}
+        self._uncovered_column: dict[tuple[int, int], int] = {}
+        self._strict = self._last_resort = False
+        self._column = np.full(len(players), -1)
+        self._players = np.empty(0, dtype=np.intp)  # those that have a column
+        self._first_cut = self._lp.row_count
+        self._add_players(np.flatnonzero(~players.injectors.sheds | (offers.corrective_mw > 0)))
+        self._add_steps(offers.step_owner)
+        self._add_room(market.book.may_move if with_remedies else np.zeros(len(players), dtype=bool))
+        self._first_cut = self._lp.row_count
+        self._pose(hour, None)
+
+    def set_hour(self, hour: Hour) -> None:
+        """Change only bounds and costs. The basis stays, and so do the cuts that still hold and bound lately."""
+        if self._last_resort:
+            self.set_last_resort(False)
+        self._idle_hours = [hours + 1 for hours in self._idle_hours]
+        self.drop_cuts(
+            [
+                not cut.lasting or hours > _IDLE_HOURS_KEPT
+                for cut, hours in zip(self.cuts, self._idle_hours, strict=True)
+            ]
+        )
+        self._pose(hour, self._hour)
+
+    def set_offers(self, hour: Hour) -> None:
+        """New steps within the same hour."""
+        self._pose(hour, self._hour)
+
+    def set_strict(self, strict: bool) -> None:
+        """Forbid overloads and shedding, or allow them again."""
+        self._strict = strict
+        self._lp.set_bounds(np.array([*self._overload_column.values()], dtype=np.intp), 0, 0 if strict else np.inf)
+        self._bound_players(self._players)
+
+    def set_last_resort(self, allowed: bool) -> bool:
+        """Let a contingency's loss go uncovered, at the value of lost load. Says whether that changes anything."""
+        changed = allowed != self._last_resort and bool(self._uncovered_column)
+        self._last_resort = allowed
+        first = np.array([*self._uncovered_column.values()], dtype=np.intp)
+        self._lp.set_bounds(np.append(first, first + 1), 0, np.inf if allowed else 0)
+        return changed
+
+    def allow_shedding(self, price: Floats | None = None) -> bool:
+        """Add the loads whose price passes their value, or all of them. Says whether there were any."""
+        fixed = self._market.players.fixed
+        wanted = (self._column[fixed] < 0) & (self._hour.demand_mw[fixed] > 0) & (not self._strict)
+        if price is not None:
+            wanted &= price[self._market.players.bus[fixed]] > self._market.value_of_lost_load[fixed] + 1e-7
+        if wanted.any():
+            self._add_players(fixed[wanted])
+        return bool(wanted.any())
+
+    def add_cuts(self, cuts: list[Cut]) -> None:
+        extras = [self._penalty_entries(cut) for cut in cuts]
+        rows = np.zeros((len(cuts), self._lp.column_count))
+        for row, cut, extra in zip(rows, cuts, extras, strict=True):
+            row[self._column[self._players]] = cut.on_mw[self._players]
+            if cut.on_room_up is not None and cut.on_room_down is not None:
+                row[self._room_columns] = -np.append(cut.on_room_up[self._movers], cut.on_room_down[self._movers])
+            np.add.at(row, np.array([column for column, _ in extra], dtype=np.intp), [value for _, value in extra])
+        self._lp.add_rows(rows, upper=self._cut_bounds(cuts))
+        self.cuts += cuts
+        self._idle_hours += [0] * len(cuts)
+
+    def drop_cuts(self, dropped: list[bool]) -> None:
+        if any(dropped):
+            self._lp.delete_rows(self._first_cut + np.flatnonzero(dropped))
+            kept = [row for row, gone in enumerate(dropped) if not gone]
+            self.cuts, self._idle_hours = [self.cuts[row] for row in kept], [self._idle_hours[row] for row in kept]
+
+    def solve(self) -> Optimum | None:
+        if (solution := self._lp.solve()) is None:
+            return None
+        price = solution.row_duals[self._market.grid.topology.island]
+        duals, binding = solution.row_duals[self._first_cut :], []
+        for row in np.flatnonzero(duals < -1e-9).tolist():
+            price += duals[row] * self.cuts[row].on_load
+            binding.append((self.cuts[row], -float(duals[row])))
+            self._idle_hours[row] = 0
+        return Optimum(self._point(solution.values), price, binding)
+
+    def _point(self, values: Floats) -> OperatingPoint:
+        offers, mw = self._hour.offers, np.zeros(len(self._column))
+        mw[self._players] = values[self._column[self._players]]
+        overload_mw = np.zeros((2, len(self._market.limits)))
+        for (after_outage, limit), column in self._overload_column.items():
+            overload_mw[int(after_outage), limit] = max(values[column], 0)
+        uncovered: dict[int, dict[int, float]] = {}
+        for (contingency, bus), column in self._uncovered_column.items() if self._last_resort else ():
+            if net := values[column] - values[column + 1]:
+                uncovered.setdefault(contingency, {})[bus] = float(net)
+        ranges = offers.floor_mw, offers.ceiling_mw, offers.corrective_mw
+        return OperatingPoint(self._hour.load_mw, mw, *ranges, overload_mw[0], overload_mw[1], uncovered)
+
+    def _add_players(self, players: Ints) -> None:
+        between = sparse.csr_array((self._first_cut - self._balance.shape[0], len(players)))
+        in_cuts = np.array([cut.on_mw[players] for cut in self.cuts]).reshape(len(self.cuts), len(players))
+        entries = sparse.vstack([self._balance[:, players], between, sparse.csr_array(in_cuts)])
+        cost = self._market.value_of_lost_load[players] * self._market.players.injectors.sheds[players]
+        self._column[players] = self._lp.add_columns(cost, entries=entries)
+        self._players = np.append(self._players, players)
+        self._bound_players(players)
+
+    def _add_steps(self, owner: Ints) -> None:
+        """A player with one step needs no more than its own column."""
+        counts = np.bincount(owner, minlength=len(self._column))
+        self._stepped, self._steps = np.flatnonzero(counts > 1), np.flatnonzero(counts[owner] > 1)
+        self._step_columns = self._lp.add_columns(np.zeros(len(self._steps)))
+        self._price_column = self._column[owner]
+        self._price_column[self._steps] = self._step_columns
+        rows = np.append(np.arange(len(self._stepped)), np.searchsorted(self._stepped, owner[self._steps]))
+        values = np.repeat([1.0, -1.0], [len(self._stepped), len(self._steps)])
+        columns = np.append(self._column[self._stepped], self._step_columns)
+        self._step_rows = self._add_rows(values, rows, columns, len(self._stepped))
+
+    def _add_room(self, may_move: Bools) -> None:
+        self._movers = np.flatnonzero(may_move)
+        count = len(self._movers)
+        self._room_columns = self._lp.add_columns(np.zeros(2 * count))
+        columns = np.append(self._room_columns, np.tile(self._column[self._movers], 2))
+        values = np.repeat([1.0, 1.0, 1.0, -1.0], count)
+        self._room_rows = self._add_rows(values, np.tile(np.arange(2 * count), 2), columns, 2 * count)
+
+    def _add_rows(self, values: Floats, rows: Ints, columns: Ints, count: int) -> Ints:
+        return self._lp.add_rows(sparse.csr_array((values, (rows, columns)), shape=(count, self._lp.column_count)))
+
+    def _penalty_entries(self, cut: Cut) -> list[tuple[int, float]]:
+        settings, entries = self._market.case.settings, []
+        for limit, weight in zip(cut.limits.tolist(), cut.weights.tolist(), strict=True):
+            key = cut.contingency != INTACT, limit
+            if key not in self._overload_column:
+                column = self._lp.add_columns([settings.overload_price], upper=0 if self._strict else np.inf)
+                self._overload_column[key] = int(column[0])
+            entries.append((self._overload_column[key], -abs(weight)))
+        for bus, value in cut.on_uncovered.items():
+            if (cut.contingency, bus) not in self._uncovered_column:
+                pair = self._lp.add_columns([settings.value_of_lost_load] * 2, upper=np.inf if self._last_resort else 0)
+                self._uncovered_column[cut.contingency, bus] = int(pair[0])
+            short = self._uncovered_column[cut.contingency, bus]
+            entries += [(short, value), (short + 1, -value)]
+        return entries
+
+    def _cut_bounds(self, cuts: list[Cut]) -> Floats:
+        return np.array([cut.bound + cut.on_load @ self._hour.load_mw for cut in cuts])
+
+    def _bound_players(self, players: Ints) -> None:
+        offers, barred = self._hour.offers, self._strict & self._market.players.injectors.sheds[players]
+        self._lp.set_bounds(
+            self._column[players], offers.lower_mw[players], np.where(barred, 0, offers.upper_mw[players])
+        )
+
+    def _pose(self, hour: Hour, last: Hour | None) -> None:
+        """Tell the solver only what changed."""
+        self._hour, lp, offers = hour, self._lp, hour.offers
+
+        def changed(*names: str) -> bool:
+            return last is None or any((getattr(offers, name) != getattr(last.offers, name)).any() for name in names)
+
+        self._bound_players(self._players)
+        if changed("step_price"):
+            lp.set_costs(self._price_column, offers.step_price)
+        if changed("step_mw"):
+            lp.set_bounds(self._step_columns, 0, offers.step_mw[self._steps])
+        if changed("origin_mw"):
+            lp.set_row_bounds(self._step_rows, offers.origin_mw[self._stepped], offers.origin_mw[self._stepped])
+        if len(movers := self._movers):
+            lp.set_bounds(self._room_columns, 0, np.tile(offers.corrective_mw[movers], 2))
+            lp.set_row_bounds(self._room_rows, -np.inf, np.append(offers.ceiling_mw[movers], -offers.floor_mw[movers]))
+        load_mw = np.bincount(self._market.grid.topology.island, hour.load_mw)
+        lp.set_row_bounds(np.arange(len(load_mw)), load_mw, load_mw)
+        lp.set_row_bounds(self._first_cut + np.arange(len(self.cuts)), -np.inf, self._cut_bounds(self.cuts))

@@ -1,0 +1,104 @@
+"""Sections that the pages of the market studies share."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from nminus.report.grid_map import price_map
+from nminus.report.section import Section, headed
+from nminus.result import Result
+
+
+def money_unit(hours: float) -> str:
+    return "$/h" if hours == 1 else "$"
+
+
+def energy_unit(hours: float) -> str:
+    return "MW" if hours == 1 else "MWh"
+
+
+def audit_words(audit: Mapping[str, Any]) -> str:
+    return "passed" if audit["passed"] else "FAILED"
+
+
+def by_criterion(result: Result, table: str) -> dict[str, pd.DataFrame]:
+    """A table of a comparison split by criterion. The same table of one clearing is its only part."""
+    rows = result.tables[table]
+    if "criterion" not in rows:
+        return {result.criterion: rows}
+    return {name: rows[rows["criterion"] == name] for name in result.costs["criterion"]}
+
+
+def _with_criterion(rows: pd.DataFrame, /, **headings: str) -> pd.DataFrame:
+    return headed(rows, **({"criterion": "Criterion"} if "criterion" in rows else {}), **headings)
+
+
+def price_section(result: Result, hours: float) -> Section:
+    buses, binding = by_criterion(result, "buses"), by_criterion(result, "binding")
+    views = {name: (rows["lmp"].to_numpy(), binding[name]["limit"]) for name, rows in buses.items()}
+    last = list(buses)[-1]
+    drawn = (
+        "Buses stand at their coordinates"
+        if "latitude" in buses[last]
+        else "The drawing follows the wiring, not geography"
+    )
+    return Section(
+        "Prices across the grid" if hours == 1 else "Mean prices across the grid",
+        f"{drawn}. The colours may stop short of extreme prices. Point at a bus for its own, and drag to zoom.",
+        chart=lambda: price_map(buses[last], by_criterion(result, "branches")[last], views),
+    )
+
+
+def limit_sections(result: Result, hours: float, brief: bool) -> Iterator[Section]:
+    binding, overloads = result.binding.sort_values("rent", ascending=False), result.overloads
+    if len(overloads):
+        yield Section(
+            "Overloads that remain",
+            "These limits cost more to keep than the overload price, or cannot be kept at all. Their penalty is in "
+            "the total cost, but it is not money that anyone pays.",
+            table=_with_criterion(
+                overloads,
+                limit="Limit",
+                outage="Worst outage",
+                limit_mw="Limit, MW",
+                overload_mw=f"Overload, {energy_unit(hours)}",
+            ),
+            brief=True,
+        )
+    yield Section(
+        "Binding limits",
+        "The shadow price is what one more MW on the limit would save. The rent is what its price term collects."
+        if len(binding)
+        else "No limit binds.",
+        table=_with_criterion(
+            binding,
+            limit="Limit",
+            outage="After losing",
+            shadow_price="Shadow price, $/MWh",
+            rent=f"Rent, {money_unit(hours)}",
+            **({} if hours == 1 else {"hours": "Hours"}),
+        ),
+        rows=12,
+        brief=brief,
+    )
+
+
+def remedy_sections(result: Result) -> Iterator[Section]:
+    if "remedied_outages" not in result.tables or result.remedied_outages.empty:
+        return
+    handled, moves = result.remedied_outages, result.remedies
+    keys = [key for key in ("criterion", "remedy") if key in handled]
+    largest = moves.iloc[(-moves["move_mw"].abs()).argsort()].groupby(keys).head(4)
+    words = largest.assign(moves=largest["participant"] + largest["move_mw"].map(" {:+,.1f}".format).astype("str"))
+    rows = handled.merge(words.groupby(keys, as_index=False)["moves"].agg(", ".join), on=keys, how="left")
+    rows = rows.sort_values(["cut_off_mw", "moved_mw"], ascending=False)
+    cut_off = {"cut_off_mw": "Load cut off, MW"} if rows["cut_off_mw"].any() else {}
+    yield Section(
+        "What must move after an outage",
+        "Outages with the same number share one remedy. The table remedies lists every move.",
+        table=_with_criterion(
+            rows, outage="Outage", remedy="Remedy", moved_mw="MW moved", moves="Largest moves, MW", **cut_off
+        ),
+        rows=10,
+    )

@@ -1,0 +1,1 @@
+"""Whole market studies: criteria compared over a snapshot or a period."""

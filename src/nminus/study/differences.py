@@ -1,0 +1,89 @@
+"""Sets outcomes side by side, each as a change from the first."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from nminus.case.model import Case
+from nminus.result import Result, money
+from nminus.study.outcome import Outcome
+
+# For each table: what identifies a row, and the figures whose change from the reference is wanted.
+_CHANGES = {
+    "areas": (
+        ["area"],
+        ["welfare", "producer_surplus", "consumer_surplus", "load_payment", "dispatched_load_mw", "net_import_mw"],
+    ),
+    "participants": (["participant", "kind", "bus", "to_bus"], ["mw", "revenue", "surplus"]),
+    "buses": (["bus"], ["lmp"]),
+}
+_SYSTEM_CHANGES = (
+    "production_cost", "penalty_cost", "welfare", "producer_surplus", "consumer_surplus", "transaction_surplus",
+    "congestion_rent", "load_payment", "dispatched_load_mw",
+)  # fmt: skip
+
+
+def comparison(case: Case, outcomes: Sequence[Outcome]) -> Result:
+    figures = {outcome.criterion: outcome.figures | _changes(outcome, outcomes[0]) for outcome in outcomes}
+    scalars = [
+        {key: value for key, value in row.items() if isinstance(value, str | int | float)}
+        | {"audit_passed": row["audit"]["passed"]}
+        for row in figures.values()
+    ]
+    tables = {"costs": pd.DataFrame(scalars)} | side_by_side(outcomes)
+    notes = [*case.notes, *(note for outcome in outcomes for note in outcome.notes)]
+    warnings = [warning for outcome in outcomes for warning in outcome.warnings]
+    summary = {"reference": outcomes[0].criterion, "criteria": figures}
+    return Result("compare", case.name, _headline(case.name, tables["costs"]), summary, tables, notes, warnings)
+
+
+def side_by_side(outcomes: Sequence[Outcome]) -> dict[str, pd.DataFrame]:
+    """Each table of every outcome, stacked under a `criterion` column, with `_change` columns from the first."""
+    stacked = {}
+    for name in outcomes[0].tables:
+        parts = []
+        for outcome in outcomes:
+            table = outcome.tables[name]
+            if name in _CHANGES:
+                keys, columns = _CHANGES[name]
+                before = table[keys].merge(outcomes[0].tables[name][keys + columns], on=keys, how="left")[columns]
+                table = table.join((table[columns] - before.fillna(0)).add_suffix("_change"))
+            parts.append(table.assign(criterion=outcome.criterion)[["criterion", *table.columns]])
+        stacked[name] = pd.concat(parts, ignore_index=True)
+    return stacked
+
+
+def _changes(outcome: Outcome, reference: Outcome) -> dict[str, Any]:
+    def change(key: str) -> float:
+        return outcome.figures[key] - reference.figures[key]
+
+    return {"cost_of_security": change("total_cost")} | {f"{key}_change": change(key) for key in _SYSTEM_CHANGES}
+
+
+def _headline(case: str, costs: pd.DataFrame) -> str:
+    first, last = costs.iloc[0], costs.iloc[-1]
+    span = "an hour" if first["hours"] == 1 else f"over {first['hours']:,} hours"
+    if len(costs) == 1:
+        return f"On {case}, {first['criterion']} costs {money(first['total_cost'])} {span}."
+    clauses: list[str] = []
+    for row in costs.iloc[:0:-1].itertuples():
+        clause = (
+            f"{row.criterion} {'saves' if row.cost_of_security < -0.005 else 'adds'} {money(abs(row.cost_of_security))}"
+        )
+        if abs(row.penalty_cost_change) >= 0.005:
+            clause += f" (with penalties {_moved(row.penalty_cost_change, 'up', 'down')})"
+        clauses.append(clause + ("" if clauses else f" {span}"))
+    joined = " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
+    words = f"On {case}, against the {money(first['total_cost'])} cost of {first['criterion']}, {joined}."
+    buyers, sellers = last["consumer_surplus_change"], last["producer_surplus_change"]
+    if max(abs(buyers), abs(sellers)) >= 0.005:
+        words += (
+            f" Under {last['criterion']}, buyers {_moved(buyers, 'gain', 'lose')} "
+            f"and sellers {_moved(sellers, 'gain', 'lose')}."
+        )
+    return words
+
+
+def _moved(change: float, up: str, down: str) -> str:
+    return f"{up if change >= 0 else down} {money(abs(change))}"

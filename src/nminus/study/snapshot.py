@@ -1,0 +1,105 @@
+"""One criterion in the case's own snapshot, with every price and remedy explained."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from nminus.errors import listing
+from nminus.market.claims import auditor_of, claim_of
+from nminus.market.engine import Clearing, Engine
+from nminus.market.hours import Market
+from nminus.market.ledger import Ledger
+from nminus.market.prices import split_prices
+from nminus.progress import Progress
+from nminus.security.criteria import ContingencyList
+from nminus.security.state import INTACT
+from nminus.study.outcome import Outcome, outcome_of
+
+_NOISE_MW = 1e-6
+
+
+def clear_snapshot(market: Market, outages: ContingencyList, audit: str, rank: int, progress: Progress) -> Outcome:
+    """`rank` is how many of the binding outages, by rent, to drop in turn for what that saves."""
+    progress(f"Clearing {outages.criterion}", 0, None)
+    engine = Engine(market, outages)
+    clearing = engine.clear(market.hour())
+    ledger = Ledger.of(market, clearing)
+    saved = _savings(engine, ledger, rank, progress)
+    del engine  # the audit needs the room
+    verdict = auditor_of(market, outages, audit).check([claim_of(market, clearing, ledger)])
+
+    outcome = outcome_of(market, outages, ledger, verdict)
+    players, units = market.players.table, market.players.of("generator")
+    outcome.figures["lmp"] = dict(zip(market.grid.buses.tolist(), clearing.lmp.tolist(), strict=True))
+    idle = dict.fromkeys(market.case.generators["generator"].tolist(), 0.0)
+    outcome.figures["dispatch"] = idle | dict(zip(players["name"].iloc[units], clearing.point.mw[units], strict=True))
+    parts, terms = split_prices(market, outages, clearing)
+    outcome.tables |= {"buses": outcome.tables["buses"].join(parts), "price_terms": terms}
+    ranking = outcome.tables["outages"]
+    if rank:
+        outcome.tables["outages"] = ranking.assign(saved_if_dropped=ranking["outage"].map(saved).astype(float))
+    outcome.tables |= _remedy_tables(market, outages, clearing)
+
+    handled = outcome.tables["remedied_outages"]
+    outcome.figures["cut_off_mw"] = dict(handled.query("cut_off_mw > @_NOISE_MW")[["outage", "cut_off_mw"]].to_numpy())
+    for column, what in (("cut_off_mw", "load is cut off, and not priced"), ("uncovered_mw", "a loss is uncovered")):
+        if len(rows := handled[handled[column] > _NOISE_MW]):
+            where = (f"{mw:,.2f} MW after losing {name}" for name, mw in rows[["outage", column]].to_numpy())
+            outcome.warnings.append(f"{outages.criterion}: {what}: {listing(where)}.")
+    if 0 < rank < len(ranking):
+        outcome.notes.append(f"The saving is worked out for the {rank} outages of most rent. --rank changes that.")
+    if market.book.times:
+        outcome.notes.append(
+            "The snapshot leaves out offers and bids that carry a time. --from and --to bring them in."
+        )
+    return outcome
+
+
+def _savings(engine: Engine, ledger: Ledger, rank: int, progress: Progress) -> dict[str, float]:
+    """What dropping each outage from the list saves, by a warm solve."""
+    market, rents = engine.market, Counter[int]()
+    for (outage, _), (_, rent, _) in ledger.binding.items():
+        if outage != INTACT:
+            rents[outage] += rent
+    cost, saved = ledger.totals(market)["total_cost"], dict[str, float]()
+    for outage, _ in rents.most_common(rank):
+        progress(f"Pricing each outage of {engine.outages.criterion}", len(saved), min(rank, len(rents)))
+        without = Ledger.of(market, engine.clear(market.hour(), without=outage))
+        saved[engine.outages.contingencies[outage].name] = max(cost - without.totals(market)["total_cost"], 0)
+    return saved
+
+
+def _remedy_tables(market: Market, outages: ContingencyList, clearing: Clearing) -> dict[str, pd.DataFrame]:
+    """Many outages share a remedy, so its moves are listed once, under its number."""
+    players = market.players.table
+    sign = np.where(market.players.injectors.sheds, -1, 1)  # a load that drops more takes less
+    handled = []
+    moves: list[list[tuple[int, int, float]]] = []
+    for remedy in clearing.remedies:
+        seen = np.abs(remedy.move_mw) > _NOISE_MW
+        cut_off_mw, who = sum(remedy.cut_off_mw.values()), remedy.injectors[seen]
+        uncovered_mw = sum(map(abs, clearing.point.uncovered_mw.get(remedy.contingencies[0], {}).values()))
+        if seen.any() or cut_off_mw or uncovered_mw:
+            number = len(moves) + 1
+            moves.append([(number, *row) for row in zip(who, remedy.move_mw[seen] * sign[who], strict=True)])
+            for contingency in (outages.contingencies[position] for position in remedy.contingencies):
+                action = "corrective" if contingency.corrective else "preventive"
+                handled.append(
+                    (contingency.name, action, number, np.abs(remedy.move_mw).sum(), cut_off_mw, uncovered_mw)
+                )
+    table = pd.DataFrame([row for rows in moves for row in rows], columns=["remedy", "player", "move_mw"])
+    table = table.astype({"remedy": int, "player": int, "move_mw": float})
+    about = players.iloc[table["player"]][["name", "kind", "bus"]].rename(columns={"name": "participant"})
+    types = {
+        "outage": "str",
+        "action": "str",
+        "remedy": int,
+        "moved_mw": float,
+        "cut_off_mw": float,
+        "uncovered_mw": float,
+    }
+    return {
+        "remedied_outages": pd.DataFrame(handled, columns=list(types)).astype(types),
+        "remedies": pd.concat([table[["remedy"]], about.reset_index(drop=True), table[["move_mw"]]], axis=1),
+    }
