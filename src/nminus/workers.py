@@ -1,0 +1,181 @@
+"""Runs one function over many tasks: in this process, in local worker processes, or on a Dask cluster.
+
+The costly set-up is built once in each process, and each task is given it. A task's answer must not depend on which
+tasks came before it, since that differs from run to run.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import signal
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, wait
+from contextlib import contextmanager
+from functools import partial
+from itertools import islice
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from nminus import __version__
+from nminus.errors import InputError, SolverError, require_extra
+
+State = TypeVar("State")
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+
+_START_UP_S = 3.0  # a job with less than this left is not worth starting processes for
+_CONNECT_S = 10
+_NO_WORKERS_S = 60
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_held = threading.local()  # in a worker: the latest job's set-up, one for each thread
+
+
+def run_tasks(
+    build: Callable[[], State],
+    work: Callable[[State, Task], Answer],
+    tasks: Iterable[Task],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    state: State | None = None,
+) -> Iterator[tuple[int, Answer]]:
+    """Each task's position, with `work(build(), task)`, as it finishes. All but `state` must pickle.
+
+    `state` is what `build` would give, if the caller has it already. With no `workers`, the first tasks run here, and
+    a process for each core starts only if enough work is left. Closing the iterator stops the workers.
+    """
+    check_workers(workers, scheduler)
+    left = list(enumerate(tasks))
+    count = workers or core_count()
+    if left and not scheduler and (workers is None or min(count, len(left)) == 1):
+        state = build() if state is None else state
+        spent_s: list[float] = []
+        while left and not (min(count, len(left)) > 1 and _worth_sharing(spent_s, len(left))):
+            (position, task), started = left.pop(0), time.monotonic()
+            with threadpool_limits(1):
+                answer = work(state, task)
+            spent_s.append(time.monotonic() - started)
+            yield position, answer
+    if left:
+        job = uuid.uuid4().hex, pickle.dumps(build, pickle.HIGHEST_PROTOCOL)
+        with _cluster(scheduler, job) if scheduler else _processes(min(count, len(left)), job) as pool:
+            yield from _as_finished(*pool, work, iter(left))
+
+
+def check_workers(workers: int | None, scheduler: str | None = None) -> None:
+    if workers is not None and (isinstance(workers, bool) or not isinstance(workers, int) or workers < 1):
+        raise InputError(f"--workers cannot be {workers!r}. Give a whole number of 1 or more.")
+    if workers is not None and scheduler:
+        raise InputError("--workers counts local processes, and --scheduler uses a cluster's own. Give one of them.")
+
+
+def core_count() -> int:
+    """The cores that this process may use, within any container's quota."""
+    from loky import cpu_count
+
+    return int(cpu_count())
+
+
+def _worth_sharing(spent_s: list[float], tasks_left: int) -> bool:
+    return bool(spent_s) and spent_s[-1] * tasks_left > _START_UP_S
+
+
+# How to submit a task, how to wait for some to finish, and how many to keep under way.
+_Pool = tuple[Callable[..., Any], Callable[[list[Any]], Iterable[Any]], Callable[[], int]]
+
+
+def _as_finished(
+    submit: Callable[..., Any],
+    finished: Callable[[list[Any]], Iterable[Any]],
+    room: Callable[[], int],
+    work: Callable[[Any, Any], Answer],
+    tasks: Iterator[tuple[int, Any]],
+) -> Iterator[tuple[int, Answer]]:
+    """Only a few tasks are under way at once, so that answers never pile up in memory."""
+    running: dict[Any, int] = {}
+    while True:
+        running |= {submit(work, task): position for position, task in islice(tasks, max(room() - len(running), 0))}
+        if not running:
+            return
+        for future in sorted(finished(list(running)), key=running.__getitem__):
+            yield running.pop(future), future.result()
+
+
+@contextmanager
+def _processes(count: int, job: tuple[str, bytes]) -> Iterator[_Pool]:
+    """loky starts fresh interpreters that do not import the caller's script, so the script needs no main guard."""
+    from loky import BrokenProcessPool, ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
+    try:
+        yield partial(pool.submit, _run, job), lambda some: wait(some, None, FIRST_COMPLETED).done, lambda: 2 * count
+    except BrokenProcessPool:
+        raise SolverError(
+            "A worker process died, perhaps for lack of memory. Try again with fewer --workers."
+        ) from None
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _start_worker(parent: int) -> None:
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str, job: tuple[str, bytes]) -> Iterator[_Pool]:
+    """The scheduler gives a dead worker's tasks to the others, so the job goes in as a task that it can run again."""
+    require_extra("distributed", "cluster", "--scheduler")
+    import distributed
+
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answers there ({error}). "
+            "Start one with `dask scheduler`, and give the address that it prints."
+        ) from None
+
+    def finished(futures: list[Any]) -> Iterable[Any]:
+        while True:
+            try:
+                return distributed.wait(futures, _NO_WORKERS_S, FIRST_COMPLETED).done
+            except TimeoutError:
+                if not client.nthreads():
+                    raise SolverError(f"The cluster at {address} has no workers. Start some, and run again.") from None
+
+    with client:
+        shared = client.submit(_same_version, __version__, *job, pure=False)
+        try:
+            yield partial(client.submit, _run, shared, pure=False), finished, lambda: 2 * _threads(client)
+        except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
+            raise SolverError(f"The cluster at {address} could not finish: {error}") from None
+
+
+def _threads(client: Any) -> int:
+    return max(sum(client.nthreads().values()), 1)
+
+
+def _same_version(version: str, key: str, build: bytes) -> tuple[str, bytes]:
+    if version != __version__:
+        raise InputError(f"A Dask worker has nminus {__version__}, and this is {version}. Install the same on each.")
+    return key, build
+
+
+def _run(job: tuple[str, bytes], work: Callable[[Any, Task], Answer], task: Task) -> Answer:
+    key, build = job
+    with threadpool_limits(1):
+        if getattr(_held, "key", None) != key:
+            _held.key = _held.state = None  # let go of the last job's first
+            _held.state, _held.key = pickle.loads(build)(), key
+        return work(_held.state, task)
