@@ -1,0 +1,1 @@
+"""Unit commitment, reserves and stochastic security."""
