@@ -35,4 +35,5 @@ def claim_of(market: Market, clearing: Clearing, ledger: Ledger) -> Claim:
         point.uncovered_mw,
         clearing.remedies,
         totals,
+        clearing.hour.offered,
     )

@@ -41,6 +41,11 @@ class Engine:
         self._price_cap[self._price_cap == 0] = market.case.settings.value_of_lost_load
         self._price_cap[~np.isin(island, island[players.injectors.by_injector.indices])] = np.nan
 
+    def restart(self) -> None:
+        """Forget all that could tip the choice among equal optima. The costly screens stay."""
+        self._program = None
+        self._guard.restart()
+
     def clear(self, hour: Hour, without: int | None = None) -> Clearing:
         """`without` is the position of a contingency to drop from the list, for this call alone."""
         if self._program is None:
@@ -75,7 +80,7 @@ class Engine:
                     break
                 last = here
                 program.add_cuts(inspection.cuts)
-            elif offers := self.market.book.refined(hour.offers, hour.time, optimum.point.mw):
+            elif offers := self.market.book.refined(hour.offers, hour.offered, optimum.point.mw):
                 hour = replace(hour, offers=offers)
                 program.set_offers(hour)
             else:

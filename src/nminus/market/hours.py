@@ -1,6 +1,10 @@
 """A case's market, and its state in the snapshot or in any hour of its series."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +16,9 @@ from nminus.market.offers import OfferBook, Offers
 from nminus.market.players import Players
 from nminus.network.dc import DcGrid
 from nminus.network.limits import Limits
+from nminus.result import Tables
+
+_NARROWING = ("availability", "minimum", "commitment", "storage")
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,7 @@ class Hour:
     offers: Offers
     demand_mw: Floats  # by player: fixed load before any shedding, and 0 for the others
     load_mw: Floats  # the same, by bus
+    offered: pd.Timestamp | None = None  # the time whose timed offers apply
 
 
 class Market:
@@ -39,15 +47,23 @@ class Market:
         )
 
         self._timeline = Timeline(case)
-        self._narrows = any(name in case.series for name in ("availability", "minimum", "commitment", "storage"))
 
-    def hour(self, time: pd.Timestamp | None = None) -> Hour:
-        offers, demand_mw, fixed = self.book.at(time), self._demand_mw.copy(), self.players.fixed
+    def with_series(self, series: Mapping[str, pd.DataFrame]) -> Market:
+        """The same grid and players under other series, which are taken as already checked."""
+        other = copy(self)
+        other.case = replace(self.case, series=Tables(series))
+        other._timeline = Timeline(other.case)
+        return other
+
+    def hour(self, time: pd.Timestamp | None = None, offered: pd.Timestamp | None = None) -> Hour:
+        """`offered` lets an interval within an hour use that hour's timed offers."""
+        offered = time if offered is None else offered
+        offers, demand_mw, fixed = self.book.at(offered), self._demand_mw.copy(), self.players.fixed
         demand_mw[self.players.of("load")] = self._timeline.load_mw(time)
-        if time is not None and self._narrows:
+        if time is not None and any(name in _NARROWING for name in self.case.series):
             self._narrow(offers, time)
         offers.upper_mw[fixed] = offers.ceiling_mw[fixed] = np.maximum(demand_mw[fixed], 0)
-        return Hour(time, offers, demand_mw, self.players.injectors.injection @ demand_mw)
+        return Hour(time, offers, demand_mw, self.players.injectors.injection @ demand_mw, offered)
 
     def _values(self, series: str, time: pd.Timestamp) -> tuple[Ints, Floats]:
         rows, values = self._timeline.values(series, time)
@@ -61,11 +77,9 @@ class Market:
         short = units[offers.upper_mw[units] < offers.origin_mw[units]]
         offers.base_cost[short] *= offers.upper_mw[short] / offers.origin_mw[short]
         offers.origin_mw[short] = offers.lower_mw[short] = offers.floor_mw[short] = offers.upper_mw[short]
-        if not self.case.settings.relax_minimums:
-            units, mw = self._values("minimum", time)
-            offers.lower_mw[units] = offers.floor_mw[units] = np.clip(
-                mw, offers.lower_mw[units], offers.upper_mw[units]
-            )
+        units, mw = self._values("minimum", time)
+        mw = np.minimum(mw, 0) if self.case.settings.relax_minimums else mw
+        offers.lower_mw[units] = offers.floor_mw[units] = np.clip(mw, offers.lower_mw[units], offers.upper_mw[units])
         units, on = self._values("commitment", time)
         stores, mw = self._values("storage", time)
         offers.base_cost[units[on == 0]] = 0

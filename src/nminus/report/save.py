@@ -15,7 +15,10 @@ def save(result: Result, folder: str | os.PathLike[str], format: str = "csv") ->
     require_choice("format", format, FORMATS)
     folder = prepare_folder(folder)
     try:
-        (folder / "summary.json").write_text(json.dumps(result.summary, indent=1) + "\n", encoding="utf-8")
+        _remove_earlier_tables(folder)
+        files = ["tables.xlsx"] if format == "xlsx" else [f"{name}.{format}" for name in result.tables]
+        summary = json.dumps(result.summary | {"files": files}, indent=1)
+        (folder / "summary.json").write_text(summary + "\n", encoding="utf-8")
         write_tables(result.tables, folder, format)
         (folder / "report.html").write_text(render(result), encoding="utf-8")
     except OSError as error:
@@ -23,6 +26,17 @@ def save(result: Result, folder: str | os.PathLike[str], format: str = "csv") ->
             f"{error.filename or folder}: cannot be written: {error.strerror}. Choose another folder."
         ) from None
     return folder / "report.html"
+
+
+def _remove_earlier_tables(folder: Path) -> None:
+    """An earlier result's tables would pass for this one's. Only the files that its summary lists are removed."""
+    try:
+        listed = {str(name) for name in json.loads((folder / "summary.json").read_bytes())["files"]}
+    except (OSError, ValueError, KeyError, TypeError):
+        return
+    for path in folder.iterdir():
+        if path.name in listed and path.suffix[1:] in FORMATS:
+            path.unlink()
 
 
 def prepare_folder(folder: str | os.PathLike[str]) -> Path:

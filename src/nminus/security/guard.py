@@ -40,6 +40,10 @@ class Guard:
         self._finder = RemedyFinder()
         self._outage = lru_cache(int(_OUTAGE_CACHE_BYTES / 16 / (len(grid.branches) + 1)))(partial(Outage, grid))
 
+    def restart(self) -> None:
+        """Forget the remedies found so far."""
+        self._finder = RemedyFinder()
+
     def inspect(self, point: OperatingPoint) -> Inspection:
         """The cheap checks come first, and the search for remedies only once they pass."""
         flow_mw = self.grid.flows(self.injectors.injection @ point.mw - point.load_mw)

@@ -4,51 +4,22 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nminus.arrays import Bools, Floats, Ints
 from nminus.case.model import Case
+from nminus.security.audit.claim import MOST_FAILURES, Claim, Verdict
 from nminus.security.audit.grid import AuditGrid
 from nminus.security.audit.terms import HourlyTerms, Terms
 from nminus.security.criteria import Contingency
 from nminus.security.state import Remedy
 
+__all__ = ["Auditor", "Claim", "Verdict"]
 TOLERANCE_MW = 1e-3
-_MOST_FAILURES = 20
-
-
-@dataclass(frozen=True)
-class Claim:
-    """What a result says of one hour."""
-
-    time: pd.Timestamp | None
-    mw: Floats  # by player; for fixed load, the MW shed
-    lmp: Floats
-    flow_mw: Floats
-    overloads: Sequence[tuple[int, int, float]]  # 0 for intact or 1 after outages, a branch or interface, and MW
-    uncovered_mw: Mapping[int, Mapping[int, float]]
-    remedies: Sequence[Remedy]
-    totals: Mapping[str, float]
-
-
-@dataclass
-class Verdict:
-    mode: str
-    hours: int = 0
-    worst_mw: float = 0.0
-    failures: list[str] = field(default_factory=list)
-
-    def __add__(self, other: Verdict) -> Verdict:
-        failures = (self.failures + other.failures)[:_MOST_FAILURES]
-        return Verdict(self.mode, self.hours + other.hours, max(self.worst_mw, other.worst_mw), failures)
-
-    def summary(self) -> dict[str, Any]:
-        return {"passed": not self.failures} | vars(self)
 
 
 @dataclass(frozen=True)
@@ -75,7 +46,7 @@ class _Batch:
 
     def fail(self, hour: int, message: str) -> None:
         time = self.claims[hour].time
-        if len(self.verdict.failures) < _MOST_FAILURES:
+        if len(self.verdict.failures) < MOST_FAILURES:
             self.verdict.failures.append(message if time is None else f"{time:%Y-%m-%d %H:%M}: {message}")
 
 
@@ -106,10 +77,10 @@ class Auditor:
             (np.array(group), np.array([contingencies[at].branches for at in group])) for group in by_size.values()
         ]
 
-    def check(self, claims: Sequence[Claim]) -> Verdict:
-        """Many hours at once cost little more than one."""
-        grid, mw = self._grid, np.array([claim.mw for claim in claims]).T
-        terms = self._terms.during([claim.time for claim in claims], mw)
+    def check(self, claims: Sequence[Claim], series: Mapping[str, pd.DataFrame] | None = None) -> Verdict:
+        """Many hours at once cost little more than one. `series` stand in for the case's own."""
+        terms = self._terms.during(claims, self._case.series if series is None else series)
+        grid, mw = self._grid, terms.mw
         injection_mw = self._terms.injection @ (mw - terms.demand_mw)
         flow_mw, imbalance_mw = grid.power_flow(injection_mw)
         overload_mw = np.zeros((2, len(grid.names), len(claims)))
@@ -249,7 +220,9 @@ class Auditor:
         penalty = (self._lost_load * self._fixed) @ batch.mw + settings.overload_price * batch.overload_mw.sum(
             axis=(0, 1)
         )
-        penalty += settings.value_of_lost_load * np.array(uncovered_mw)
+        buyers = self._kind == "buyer"
+        unmet_mw = [0 if c.held_mw is None else np.nansum((c.held_mw - c.mw)[buyers]) for c in batch.claims]
+        penalty += settings.value_of_lost_load * np.add(uncovered_mw, unmet_mw)
         rent = ((lmp[self._grid.ends[1]] - lmp[self._grid.ends[0]]) * batch.flow_mw).sum(axis=0)
         expected = {
             "total_cost": terms.cost.sum(axis=0) + penalty,

@@ -1,21 +1,27 @@
 """The audit's own reading of what each player may do, and at what cost."""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from nminus.arrays import Floats
+from nminus.arrays import Floats, Ints
 from nminus.case.curves import Curve, costs_at_minimum, generator_curves, offer_curve
 from nminus.case.model import Case
+from nminus.security.audit.claim import Claim
+
+_APPLIED = ("load", "availability", "minimum", "commitment", "storage")
+_FAR_MW = 1e6  # real-time demand may pass the last step, and is worth that step's price
 
 
 @dataclass(frozen=True)
 class HourlyTerms:
     """Each is player × hour."""
 
+    mw: Floats  # as claimed
     least_mw: Floats
     most_mw: Floats
     floor_mw: Floats  # after an outage
@@ -27,21 +33,24 @@ class HourlyTerms:
 
 @dataclass(frozen=True)
 class _Contract:
+    ranges: tuple[float, ...]  # least, most, floor, ceiling and reach
     mw: Floats  # break points
     cost: Floats
-    floor_mw: float
-    ceiling_mw: float
-    reach_mw: float
-    polynomial: tuple[float, float, float] | None = None
+    polynomial: tuple[float, float, float] | None
+
+    def cost_of(self, mw: Floats) -> Floats:
+        return np.polyval(self.polynomial, mw) if self.polynomial else np.interp(mw, self.mw, self.cost)
 
 
 class Terms:
     """`players` names the rows of a result: their kind, name, side, bus and to_bus."""
 
     def __init__(self, case: Case, players: pd.DataFrame) -> None:
-        self._case, self._players = case, players
+        self._case, self._load_ids = case, set(case.loads["load"].tolist())
         self._kind, self._names = players["kind"].to_numpy(), players["name"].to_numpy()
         keys = map(tuple, players[["kind", "name", "side", "bus", "to_bus"]].to_numpy())
+        self._is = {kind: self._kind == kind for kind in ("generator", "storage", "load")}
+        self._area = case.live("buses")["area"].to_numpy()[case.bus_positions(players["bus"])].astype(str)
         self._row = {key: row for row, key in enumerate(keys)}
         self._contracts: dict[pd.Timestamp | None, dict[int, _Contract]] = defaultdict(dict)
         self._entries: list[tuple[str, int, float]] = []  # bus, player, and MW into the bus per MW
@@ -49,10 +58,12 @@ class Terms:
         self._read_traders()
         self._read_links()
         self._fixed_mw = np.zeros(len(players))
-        self._reach_mw = np.zeros(len(players))
+        self._standing = np.zeros((5, len(players)))
+        for row, contract in self._contracts[None].items():
+            self._standing[:, row] = contract.ranges
         for name, bus, mw, reach in case.live("loads")[["load", "bus", "p_mw", "corrective_mw"]].to_numpy():
             row = self._row["load", name, "", bus, ""]
-            self._fixed_mw[row], self._reach_mw[row] = mw, reach
+            self._fixed_mw[row], self._standing[4, row] = mw, reach
         shunts = case.live("buses").set_index("bus")["shunt_mw"]
         self._fixed_mw[self._kind == "shunt"] = shunts[players["bus"][self._kind == "shunt"]]
         simple = np.flatnonzero(np.isin(self._kind, ["generator", "storage", "load", "shunt"]))
@@ -65,65 +76,68 @@ class Terms:
             (np.array(values), (case.bus_positions(buses), np.array(rows, dtype=int))), shape=shape
         )
 
-    def during(self, times: list[pd.Timestamp | None], mw: Floats) -> HourlyTerms:
-        least, most, floor, ceiling, reach, cost = np.zeros((6, *mw.shape))
-        reach += self._reach_mw[:, None]
-        for when, hours in [(None, slice(None)), *((t, slice(h, h + 1)) for h, t in enumerate(times) if t is not None)]:
-            for row, contract in self._contracts.get(when, {}).items():
-                least[row, hours], most[row, hours] = contract.mw[0], contract.mw[-1]
-                floor[row, hours], ceiling[row, hours] = contract.floor_mw, contract.ceiling_mw
-                reach[row, hours] = contract.reach_mw
-                if contract.polynomial:
-                    cost[row, hours] = np.polyval(contract.polynomial, mw[row, hours])
-                else:
-                    cost[row, hours] = np.interp(mw[row, hours], contract.mw, contract.cost)
-        demand = np.repeat(self._fixed_mw[:, None], len(times), axis=1)
-        if times[0] is not None:
-            self._scale_demand(times, demand)
-            available = self._series("availability", "generator", times, np.inf)
-            most, ceiling = np.minimum(most, available), np.minimum(ceiling, available)
-            cost *= np.divide(most, least, out=np.ones_like(most), where=most < least)
-            raised = self._series("minimum", "generator", times, -np.inf)
-            if self._case.settings.relax_minimums:
-                raised[:] = -np.inf
-            least, floor = (np.minimum(np.maximum(bound, raised), most) for bound in (least, floor))
-            on, stored = (
-                self._series("commitment", "generator", times, 1) != 0,
-                self._series("storage", "storage", times, 0),
-            )
-            least, most, floor, ceiling = (bound * on + stored for bound in (least, most, floor, ceiling))
-            cost *= on
+    def during(self, claims: Sequence[Claim], series: Mapping[str, pd.DataFrame]) -> HourlyTerms:
+        mw = np.array([claim.mw for claim in claims]).T
+        ranges, cost = np.repeat(self._standing[:, :, None], len(claims), axis=2), np.zeros(mw.shape)
+        for row, contract in self._contracts[None].items():
+            cost[row] = contract.cost_of(mw[row])
+        for hour, claim in enumerate(claims):
+            for row, contract in self._contracts.get(claim.offered, {}).items() if claim.offered else ():
+                ranges[:, row, hour], cost[row, hour] = contract.ranges, contract.cost_of(mw[row, hour])
+        least, most, floor, ceiling, reach = ranges
+        demand = np.repeat(self._fixed_mw[:, None], len(claims), axis=1)
+        if claims[0].time is not None:
+            times = [claim.time for claim in claims]
+            hourly = {name: rows.loc[times] for name, rows in series.items() if name in _APPLIED}
+            self._apply_series(hourly, demand, ranges[:4], cost)
+        for hour, claim in enumerate(claims):
+            if claim.held_mw is not None:
+                held = ~np.isnan(claim.held_mw)
+                most[held, hour] = claim.held_mw[held]
+                least[held, hour] = np.where(self._kind == "buyer", 0, claim.held_mw)[held]
+                ceiling[held, hour] = np.maximum(ceiling[held, hour], claim.held_mw[held])
         sheddable = np.maximum(demand, 0)
-        return HourlyTerms(least, most + sheddable, floor, ceiling + sheddable, reach, demand, cost)
+        return HourlyTerms(mw, least, most + sheddable, floor, ceiling + sheddable, reach, demand, cost)
 
-    def _series(self, name: str, kind: str, times: list[pd.Timestamp | None], default: float) -> Floats:
-        values = np.full((len(self._kind), len(times)), float(default))
-        if name in self._case.series:
-            rows = self._case.series[name].loc[times]
-            column = rows.columns.get_indexer(self._names)
-            given = (self._kind == kind) & (column >= 0)
-            values[given] = rows.to_numpy().T[column[given]]
-        return values
+    def _apply_series(self, hourly: dict[str, pd.DataFrame], demand: Floats, bounds: Floats, cost: Floats) -> None:
+        """`bounds` are the least, most, floor and ceiling."""
 
-    def _scale_demand(self, times: list[pd.Timestamp | None], demand: Floats) -> None:
-        if "load" not in self._case.series:
-            return
-        own, by_area = self._series("load", "load", times, np.nan), self._case.series["load"].loc[times]
-        has_own = ~np.isnan(own[:, 0])
-        demand[has_own] = own[has_own]
-        area = self._players["bus"].map(self._case.buses.set_index("bus")["area"]).to_numpy()
-        for name in by_area.columns.difference(self._case.loads["load"]):
-            inside = (self._kind == "load") & (area == name)
-            left_mw, scaled = by_area[name].to_numpy() - demand[inside & has_own].sum(axis=0), inside & ~has_own
-            demand[scaled] *= left_mw / (self._fixed_mw[scaled].sum() or 1)
+        def given(name: str, kind: str) -> tuple[Ints, Floats]:
+            if name not in hourly:
+                return np.empty(0, dtype=np.intp), np.empty((0, demand.shape[1]))
+            column = hourly[name].columns.get_indexer(self._names)
+            rows = np.flatnonzero((column >= 0) & self._is[kind])
+            return rows, hourly[name].to_numpy().T[column[rows]]
 
-    def _add(self, row: int, time: pd.Timestamp | None, curve: Curve, *ranges: float) -> None:
-        mw = curve.min_mw + np.append(0, np.cumsum(curve.step_mw))
+        rows, mw = given("load", "load")
+        demand[rows] = mw
+        follows_area = self._is["load"].copy()
+        follows_area[rows] = False
+        for area in set(hourly.get("load", ())) - self._load_ids:
+            inside = self._is["load"] & (self._area == area)
+            left_mw = hourly["load"][area].to_numpy() - demand[inside & ~follows_area].sum(axis=0)
+            demand[inside & follows_area] *= left_mw / (self._fixed_mw[inside & follows_area].sum() or 1)
+
+        rows, mw = given("availability", "generator")
+        cost[rows] *= np.divide(mw, bounds[0, rows], out=np.ones_like(mw), where=mw < bounds[0, rows])
+        bounds[:, rows] = np.minimum(bounds[:, rows], mw)
+        rows, mw = given("minimum", "generator")
+        mw = np.minimum(mw, 0) if self._case.settings.relax_minimums else mw
+        bounds[0, rows] = bounds[2, rows] = np.minimum(np.maximum(bounds[0, rows], mw), bounds[1, rows])
+        rows, on = given("commitment", "generator")
+        bounds[:, rows] *= on != 0
+        cost[rows] *= on != 0
+        rows, mw = given("storage", "storage")
+        bounds[:, rows] = mw
+
+    def _add(self, row: int, time: pd.Timestamp | None, curve: Curve, *after_outage: float) -> None:
+        """`after_outage` are its floor, its ceiling and how far it may move."""
+        last_price = curve.step_price[-1] if len(curve.step_price) else 0.0
+        widths, prices = np.array([0, *curve.step_mw, _FAR_MW]), np.array([0, *curve.step_price, last_price])
+        mw, cost = curve.min_mw + widths.cumsum(), curve.cost_at_min + (widths * prices).cumsum()
         polynomial = curve.quadratic if self._case.settings.blocks == "exact" else None
-        floor, ceiling, reach = ranges
-        self._contracts[None if pd.isna(time) else time][row] = _Contract(
-            mw, curve.cost(mw), floor, ceiling, reach, polynomial
-        )
+        contract = _Contract((mw[0], mw[-2], *after_outage), mw, cost, polynomial)
+        self._contracts[None if pd.isna(time) else time][row] = contract
 
     def _read_generators(self) -> None:
         units, relaxed = self._case.live("generators"), self._case.settings.relax_minimums
