@@ -1,6 +1,7 @@
 """nminus, Egret and PyPSA on the same input, with the same HiGHS. Each must reach the cost that nminus reaches.
 
-The peers' outage limits are hard, so the Texas ratings go up by 5%, which lets the grid be secured. The 10,000-bus case has
+The peers have hard outage limits, so the Texas ratings go up by 5%, which lets the grid be secured. The 10,000-bus
+case has
 its phase shifts zeroed. Each clock runs from the tool's own model of
 the case, already in memory, to its answer with prices.
 """

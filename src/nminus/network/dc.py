@@ -7,7 +7,8 @@ Taking out the branches K acts like sending z MW between the ends of each, where
 z = f_K + T_KK z, with the transfer factors T = H Cᵀ. The flows become f + (T − I)[:, K] z.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,8 @@ from nminus.case.model import Case
 from nminus.errors import InputError
 from nminus.network.factorisation import Factorisation
 from nminus.network.topology import Topology
+
+_FEW = 8  # branches, beyond which their transfers are worked out in bulk
 
 
 class DcGrid:
@@ -67,7 +70,15 @@ class DcGrid:
 
     def transfers(self, branches: Sequence[int] | Ints) -> Floats:
         """T[:, K]: the flow on every branch per MW sent between the ends of each of these."""
-        return self.flow_changes(self._grounded[np.asarray(branches, dtype=np.intp)].T)
+        if len(branches) > _FEW:
+            return self._all_transfers(np.asarray(branches, dtype=np.intp))
+        sent, columns = np.zeros((len(self.buses), len(branches))), np.arange(len(branches))
+        sent[self.from_bus[list(branches)], columns], sent[self.to_bus[list(branches)], columns] = 1, -1
+        return self.flow_changes(sent)
+
+    @cached_property
+    def _all_transfers(self) -> Callable[[Ints], Floats]:
+        return self._factors.between(self._flow_per_angle, self._grounded.T)
 
 
 class Outage:

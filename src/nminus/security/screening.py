@@ -18,6 +18,7 @@ from nminus.network.limits import Limits
 TOLERANCE_MW = 1e-6
 _LARGE = 0.04  # an entry is kept if a typical flow through it moves the limit by this share of its rating
 _BLOCK = 128  # rows of G worked out at a time
+_BLOCK_BYTES = 4e6  # small enough to stay in the processor's cache
 _CACHE_BYTES = 128e6
 
 
@@ -71,6 +72,7 @@ class _SameSize:
         self._grid, self._limits, self._outages = grid, limits, outages
         self._lost, self._slot = np.unique(outages, return_inverse=True)  # G has a column for each lost branch
         self._slot = self._slot.reshape(outages.shape)
+        self._block = int(np.clip(_BLOCK_BYTES / 8 / len(grid.branches), 32, _BLOCK))
         self._cache: dict[int, Floats] = {}
         self._typical_mw: Floats | None = None
 
@@ -118,37 +120,41 @@ class _SameSize:
 
     def _prepare(self, flow_mw: Floats) -> Floats:
         """One pass over G, a block of columns at a time. Any typical flows give a true bound; good ones a tight one."""
-        limits, outages = self._limits, self._outages
+        limits, outages, rated = self._limits, self._outages, self._limits.branch
         rating = np.full(len(flow_mw), np.inf)
-        rating[limits.branch] = limits.normal_mw[: len(limits.branch)]
+        rating[rated] = limits.normal_mw[: len(rated)]
         typical = np.minimum(np.maximum(rating, np.abs(flow_mw)), max(np.abs(flow_mw).max(), 1.0))[self._lost]
-        limit_of = np.full(len(flow_mw), -1)
-        limit_of[limits.branch] = np.arange(len(limits.branch))
         threshold = _LARGE * np.maximum(np.abs(limits.emergency_mw), 1.0)
+        interfaces = limits.weights[len(rated) :]
 
         among_lost = np.zeros((*outages.shape, outages.shape[1]))
         self._small_bound = np.zeros(len(limits))
         kept: list[tuple[Ints, Ints, Floats]] = []
-        for start in range(0, len(self._lost), _BLOCK):
-            branches = self._lost[start : start + _BLOCK]
-            columns = np.arange(len(branches))
-            moved = self._grid.transfers(branches)
-            moved[branches, columns] -= 1
-            outage, position = np.nonzero((self._slot >= start) & (self._slot < start + _BLOCK))
-            among_lost[outage, :, position] = moved[outages[outage], self._slot[outage, position, None] - start]
-            typical[start : start + _BLOCK] /= np.maximum(np.abs(moved[branches, columns]), 1e-12)
-
-            effect = limits.weights @ moved
+        for start in range(0, len(self._lost), self._block):
+            block = slice(start, start + self._block)
+            branches = self._lost[block]
+            own = branches, np.arange(len(branches))
+            effect = self._grid.transfers(branches)
+            effect[own] -= 1
+            outage, position = np.nonzero((self._slot >= block.start) & (self._slot < block.stop))
+            among_lost[outage, :, position] = effect[outages[outage], self._slot[outage, position, None] - start]
+            typical[block] /= np.maximum(np.abs(effect[own]), 1e-12)
+            on_interfaces = np.abs(interfaces @ effect) * typical[block]
+            effect[own] = 0  # a branch that is out is not overloaded
             np.abs(effect, out=effect)
-            rated = limit_of[branches] >= 0
-            effect[limit_of[branches][rated], columns[rated]] = 0  # a branch that is out is not overloaded
-            effect *= typical[start : start + _BLOCK]
-            largest = effect.max(axis=1, initial=0)
-            near = np.flatnonzero(largest > threshold)
-            nearby = effect[near]
-            row, column = np.nonzero(nearby > threshold[near, None])
+
+            # A row's sum is quick to find, and bounds its largest entry. Most rows are far below their threshold.
+            bound = np.append((effect @ typical[block])[rated], on_interfaces.max(axis=1))
+            near = np.flatnonzero(bound > threshold)
+            nearby = np.vstack(
+                [
+                    effect[rated[near[near < len(rated)]]] * typical[block],
+                    on_interfaces[near[near >= len(rated)] - len(rated)],
+                ]
+            )
+            row, column = np.divmod(np.flatnonzero(nearby > threshold[near, None]), len(branches))
             kept.append((near[row], start + column, nearby[row, column] / typical[start + column]))
-            np.maximum(self._small_bound, np.minimum(largest, threshold), out=self._small_bound)
+            np.maximum(self._small_bound, np.minimum(bound, threshold), out=self._small_bound)
 
         try:
             self._inverse = np.linalg.inv(-among_lost)

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from nminus.arrays import Bools, Floats, Ints
+from nminus.arrays import Floats, Ints
 from nminus.case.model import Case
 from nminus.security.audit.claim import MOST_FAILURES, Claim, Verdict
 from nminus.security.audit.grid import AuditGrid
@@ -119,33 +119,22 @@ class Auditor:
         move_mw = self._moves(batch, [remedies[number][1] for number in shared], hours, corrective=True)
         moved_mw, imbalance_mw = self._grid.power_flow(batch.injection_mw[:, hours] + self._terms.injection @ move_mw)
         batch.require(np.abs(imbalance_mw), lambda _: "a remedy is out of balance", hours)
+        states_mw, state_hour = np.hstack([batch.flow_mw, moved_mw]), np.append(np.arange(len(batch.claims)), hours)
+        spare_mw = (allowed_mw[:, state_hour] - self._grid.loading(states_mw)).min(axis=1)
+        self._grid.keeps_blocks = batch.claims[0].time is not None
         for group, outages in self._in_bulk:
             remedied = (remedy_of[group] >= 0) & self._corrective[group, None]
-            for block, shares in self._grid.outage_factors(outages):
-                self._check_block(batch, group[block], outages[block], shares, ~remedied[block], allowed_mw)
-                outage, when = np.nonzero(remedied[block])
-                state = np.searchsorted(shared, remedy_of[group[block]][outage, when])
-                lost_mw = moved_mw[outages[block][outage], state[:, None]]
-                after_mw = moved_mw[:, state] + np.einsum("bsk,sk->bs", shares[:, outage], lost_mw)
-                self._require_flows(batch, after_mw, allowed_mw, group[block][outage], when)
-
-    def _check_block(
-        self, batch: _Batch, positions: Ints, outages: Ints, shares: Floats, bare: Bools, allowed_mw: Floats
-    ) -> None:
-        """Outages with no remedy. A pair of branch and outage that is safe at its worst of all the hours is done."""
-        flow_mw, count = batch.flow_mw, len(batch.flow_mw)
-        lost_mw = flow_mw[outages]
-        spare_mw = (allowed_mw[:count] - np.abs(flow_mw)).min(axis=1)
-        worst_mw = np.einsum("bck,ck->bc", np.abs(shares), (np.abs(lost_mw) * bare[:, None]).max(axis=2))
-        branch, outage = np.nonzero(worst_mw > spare_mw[:, None])
-        after_mw = flow_mw[branch] + np.einsum("pk,pkh->ph", shares[branch, outage], lost_mw[outage])
-        excess_mw = (np.abs(after_mw) - allowed_mw[branch]) * bare[outage]
-        batch.require(excess_mw, lambda pair: self._overloaded(branch[pair], positions[outage[pair]]))
-        for interface, members in enumerate(self._grid.members, count):
-            summed = np.tensordot(members.data, shares[members.indices], 1)
-            after_mw = members.data @ flow_mw[members.indices] + np.einsum("ck,ckh->ch", summed, lost_mw)
-            excess_mw = (after_mw - allowed_mw[interface]) * bare
-            batch.require(excess_mw, partial(self._overloaded_after, interface, positions))
+            state = np.where(
+                remedied, len(batch.claims) + np.searchsorted(shared, remedy_of[group]), np.arange(len(batch.claims))
+            )
+            for block in self._grid.outage_blocks(outages):
+                rows = block.rows
+                for limit, outage, flow_mw in self._grid.flows_at_risk(
+                    block, outages[rows], states_mw, state[rows], spare_mw
+                ):
+                    batch.require(
+                        flow_mw - allowed_mw[limit], partial(self._overloaded_after, limit, group[rows][outage])
+                    )
 
     def _check_one(self, batch: _Batch, position: int, remedies: list[Remedy | None], allowed_mw: Floats) -> None:
         contingency, terms, hours = self._contingencies[position], batch.terms, np.arange(len(batch.claims))
@@ -201,8 +190,8 @@ class Auditor:
             state = excess_mw.max(axis=0).argmax()
             batch.require(excess_mw[:, [state]], lambda row: self._overloaded(row, positions[state]), hours[[state]])
 
-    def _overloaded_after(self, limit: int, positions: Ints, row: int) -> str:
-        return self._overloaded(limit, positions[row])
+    def _overloaded_after(self, limits: Ints, positions: Ints, row: int) -> str:
+        return self._overloaded(limits[row], positions[row])
 
     def _overloaded(self, limit: int, position: int) -> str:
         return f"{self._grid.names[limit]} is overloaded after {self._contingencies[position].name}"
