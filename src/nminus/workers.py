@@ -12,7 +12,7 @@ import signal
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import contextmanager
 from functools import partial
@@ -28,7 +28,7 @@ State = TypeVar("State")
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
-_START_UP_S = 3.0  # a job with less than this left is not worth starting processes for
+_START_UP_S = 5.0  # a job with less than this left is not worth starting processes for
 _CONNECT_S = 10
 _NO_WORKERS_S = 60
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -43,7 +43,7 @@ def run_tasks(
     workers: int | None = None,
     scheduler: str | None = None,
     state: State | None = None,
-) -> Iterator[tuple[int, Answer]]:
+) -> Generator[tuple[int, Answer], None, None]:
     """Each task's position, with `work(build(), task)`, as it finishes. All but `state` must pickle.
 
     `state` is what `build` would give, if the caller has it already. With no `workers`, the first tasks run here, and
@@ -82,7 +82,7 @@ def core_count() -> int:
 
 
 def _worth_sharing(spent_s: list[float], tasks_left: int) -> bool:
-    return bool(spent_s) and spent_s[-1] * tasks_left > _START_UP_S
+    return bool(spent_s) and sum(spent_s) / len(spent_s) * tasks_left > _START_UP_S
 
 
 # How to submit a task, how to wait for some to finish, and how many to keep under way.

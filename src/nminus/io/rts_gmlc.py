@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from nminus.case.curves import Curve
 from nminus.case.draft import Draft
@@ -28,7 +30,8 @@ _NOTES = (
     f"For commitment, units with a minimum up time of {_SLOW_UNIT_H} h or more start on, at minimum and free to stop. "
     "The others start cold.",
     "Concentrating solar follows its inflow, and hydro its schedule, with no reservoir.",
-    "Of the reserve products only day-ahead spinning reserve is read. A unit offers its 10-minute ramp, at no price.",
+    "Failure rates are kept for thermal units, the DC link, and branches whose loss leaves the grid whole.",
+    "Of the reserve products only day-ahead spinning reserve is read.",
 )
 
 
@@ -99,6 +102,19 @@ def _mttf_h(failures_a_year: pd.Series) -> pd.Series:
     return _YEAR_H / failures_a_year.where(failures_a_year > 0)
 
 
+def _radial(branches: _Sheet) -> list[bool]:
+    """Whether the loss of each branch splits the grid."""
+    ends = pd.factorize(pd.concat([branches.text("From Bus"), branches.text("To Bus")]).fillna(""))[0].reshape(2, -1)
+    shape = (ends.max(initial=0) + 1,) * 2
+
+    def islands(lost: int) -> int:
+        kept = ends[:, np.arange(ends.shape[1]) != lost]
+        return connected_components(coo_array((np.ones(kept.shape[1]), tuple(kept)), shape), directed=False)[0]
+
+    whole = islands(-1)
+    return [islands(branch) > whole for branch in range(ends.shape[1])]
+
+
 def _add_grid(draft: Draft, source: Path) -> None:
     buses, branches = _Sheet(source / "bus.csv"), _Sheet(source / "branch.csv")
     ends = {"from_bus": "From Bus", "to_bus": "To Bus"}
@@ -113,7 +129,7 @@ def _add_grid(draft: Draft, source: Path) -> None:
         {"branch": "UID"} | ends,
         **{"r_pu": "R", "x_pu": "X", "b_pu": "B", "tap": "Tr Ratio"},
         **{"rating_mw": "Cont Rating", "emergency_mw": "STE Rating"},
-    ).assign(mttf_h=_mttf_h(branches["Perm OutRate"]))
+    ).assign(mttf_h=_mttf_h(branches["Perm OutRate"]).mask(np.array(_radial(branches), dtype=bool)))
     if (source / "dc_branch.csv").is_file():
         links = _Sheet(source / "dc_branch.csv")
         draft.tables["links"] = links.table({"link": "UID"} | ends, p_max_mw="MW Load").assign(
@@ -132,7 +148,7 @@ def _add_generators(draft: Draft, sheet: _Sheet) -> None:
         p_min_mw=units["p_min_mw"].mask(sheet.text("Unit Type") == "CSP", 0),
         cost_linear=sheet["VOM"].fillna(0).mask(burns),
         corrective_mw=np.minimum(10 * ramp_mw, units["p_max_mw"]),
-        mttf_h=sheet["MTTF Hr"].where(lambda hours: hours > 0),
+        mttf_h=sheet["MTTF Hr"].where(burns & (sheet["MTTF Hr"] > 0)),
     )
     thermal = sheet.where(burns)
     draft.tables["generators"] = units.join(_commitment_columns(thermal)).join(_add_offers(draft, thermal))
@@ -146,7 +162,6 @@ def _commitment_columns(units: _Sheet) -> pd.DataFrame:
     columns = {"min_up_h": up_h, "min_down_h": down_h, "shutdown_cost": units["Non Fuel Shutdown Cost $"]}
     columns |= dict.fromkeys(("ramp_up_mw", "ramp_down_mw"), 60 * ramp_mw)
     columns |= dict.fromkeys(("startup_ramp_mw", "shutdown_ramp_mw"), np.maximum(low, 60 * ramp_mw))
-    columns |= dict.fromkeys(("reserve_up_mw", "reserve_down_mw"), np.fmin(10 * ramp_mw, units["PMax MW"] - low))
     return pd.DataFrame(columns | {"initial_h": np.ceil(up_h).where(running, -cold_h), "initial_mw": low * running})
 
 
@@ -222,6 +237,7 @@ def _add_series(draft: Draft, pointers: _Sheet, stores: _Sheet | None) -> None:
     for series, columns in found.items():
         draft.series[series] = pd.DataFrame(columns)
         draft.series[series].attrs["place"] = f"{pointers.path}, {series} series"
+    draft.tables["generators"]["must_run"] = draft.tables["generators"]["generator"].isin(found.get("minimum", {}))
     areas = {f"Spin_Up_R{area}": area for area in draft.tables["buses"]["area"]}
     reserves = [(name, mw.mean(), areas.get(name, "")) for name, mw in found.get("reserve", {}).items()]
     draft.tables["reserves"] = pd.DataFrame(reserves, [str(pointers.path)] * len(reserves), ["reserve", "mw", "area"])

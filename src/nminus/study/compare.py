@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 
-from nminus.errors import InputError, require_choice
-from nminus.io.load import Source, load
-from nminus.market.claims import AUDIT_MODES
-from nminus.market.hours import Market
+from nminus.case.series import Day
+from nminus.io.load import Source
 from nminus.progress import Progress, silent
 from nminus.result import Result
-from nminus.security.criteria import Outages
 from nminus.study.differences import comparison
-from nminus.study.snapshot import clear_snapshot
+from nminus.study.options import Folder, Options, criterion_names
+from nminus.study.outcomes import outcomes_of
+from nminus.study.period import period_of
 
 DEFAULT_CRITERIA = ("n-0", "n-1-corrective", "n-1")
 
@@ -23,18 +22,28 @@ def compare(
     relax_minimums: bool | None = None,
     hard_limits: bool | None = None,
     audit: str = "fast",
-    rank: int = 25,
+    rank: int | None = None,
+    start: Day = None,
+    end: Day = None,
+    days: str = "all",
+    extra_days: int | None = None,
+    energy_tolerance: float | None = None,
+    real_time: bool = False,
+    forecast_error: float | None = None,
+    seed: int | None = None,
+    commit: bool = False,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: Folder = None,
     progress: Progress = silent,
 ) -> Result:
-    """Clear the market under each criterion, and measure each from the first.
+    """Clear the market under each criterion, and measure each from the first. The options are those of `clear`.
 
     `rank` is how many of each criterion's binding outages to drop in turn, for what that saves.
     """
-    require_choice("audit", audit, AUDIT_MODES)
-    names = list(dict.fromkeys([criteria] if isinstance(criteria, str) else criteria))
-    if not names or rank < 0:
-        raise InputError("Name at least one criterion, and give a rank of 0 or more.")
-    case = load(case).replace(settings={"blocks": blocks, "relax_minimums": relax_minimums, "hard_limits": hard_limits})
-    outages, market = Outages(case), Market(case)
-    lists = [outages.under(name) for name in names]
-    return comparison(case, [clear_snapshot(market, listed, audit, rank, progress) for listed in lists])
+    options, names = Options.among(locals()), criterion_names(criteria)
+    case = options.loaded(case)
+    period = period_of(case, options)
+    return comparison(case, outcomes_of(case, names, period, options, progress), period)

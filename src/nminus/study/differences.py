@@ -1,41 +1,78 @@
 """Sets outcomes side by side, each as a change from the first."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from nminus.case.model import Case
 from nminus.result import Result, money
-from nminus.study.outcome import Outcome
+from nminus.study.outcome import Outcome, span_words
+from nminus.study.period import Period
+from nminus.study.period_tables import SYSTEM, WHOLE_PERIOD, daily_statistics
 
-# For each table: what identifies a row, and the figures whose change from the reference is wanted.
-_CHANGES = {
-    "areas": (
-        ["area"],
-        ["welfare", "producer_surplus", "consumer_surplus", "load_payment", "dispatched_load_mw", "net_import_mw"],
-    ),
-    "participants": (["participant", "kind", "bus", "to_bus"], ["mw", "revenue", "surplus"]),
-    "buses": (["bus"], ["lmp"]),
-}
-_SYSTEM_CHANGES = (
+_SYSTEM_CHANGES = [
     "production_cost", "penalty_cost", "welfare", "producer_surplus", "consumer_surplus", "transaction_surplus",
     "congestion_rent", "load_payment", "dispatched_load_mw",
-)  # fmt: skip
+]  # fmt: skip
+_AREA_CHANGES = [
+    "welfare",
+    "producer_surplus",
+    "consumer_surplus",
+    "load_payment",
+    "dispatched_load_mw",
+    "net_import_mw",
+]
+# For each table: what identifies a row, and the figures whose change from the reference is wanted.
+_CHANGES = {
+    "areas": (["area"], _AREA_CHANGES),
+    "participants": (["participant", "kind", "bus", "to_bus"], ["mw", "revenue", "surplus"]),
+    "buses": (["bus"], ["lmp"]),
+    "settlements": (["area", "kind"], ["surplus"]),
+    "monthly": (["month"], ["total_cost", *_SYSTEM_CHANGES]),
+    "daily": (["day"], ["total_cost", *_SYSTEM_CHANGES]),
+    "hourly": (["time"], ["total_cost"]),
+    "monthly_areas": (["month", "area"], _AREA_CHANGES),
+    "daily_areas": (["day", "area"], _AREA_CHANGES),
+}
 
 
-def comparison(case: Case, outcomes: Sequence[Outcome]) -> Result:
+def comparison(case: Case, outcomes: Sequence[Outcome], period: Period | None) -> Result:
     figures = {outcome.criterion: outcome.figures | _changes(outcome, outcomes[0]) for outcome in outcomes}
-    scalars = [
-        {key: value for key, value in row.items() if isinstance(value, str | int | float)}
-        | {"audit_passed": row["audit"]["passed"]}
-        for row in figures.values()
-    ]
-    tables = {"costs": pd.DataFrame(scalars)} | side_by_side(outcomes)
+    stacked = {
+        name: rows.rename(columns={"total_cost_change": "cost_of_security"})
+        for name, rows in side_by_side(outcomes).items()
+    }
+    tables = {"costs": scalar_table(figures.values())} | stacked
+    summary: dict[str, Any] = {"reference": outcomes[0].criterion, "criteria": figures}
+    if period and period.dated:
+        summary["period"] = period.figures
+        tables |= {"statistics": _statistics(tables, figures)} | period.tables
     notes = [*case.notes, *(note for outcome in outcomes for note in outcome.notes)]
     warnings = [warning for outcome in outcomes for warning in outcome.warnings]
-    summary = {"reference": outcomes[0].criterion, "criteria": figures}
     return Result("compare", case.name, _headline(case.name, tables["costs"]), summary, tables, notes, warnings)
+
+
+def scalar_table(figures: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
+    """A row for each outcome's figures."""
+    return pd.DataFrame(
+        {key: value for key, value in row.items() if isinstance(value, str | int | float)}
+        | {"audit_passed": row["audit"]["passed"]}
+        for row in figures
+    )
+
+
+def _statistics(tables: Mapping[str, pd.DataFrame], figures: dict[str, dict[str, Any]]) -> pd.DataFrame:
+    """Of the daily changes. Those of the system over the whole period also go into each criterion's figures."""
+    daily, by_area = (dict(list(tables[name].groupby("criterion"))) for name in ("daily", "daily_areas"))
+    changes = ["cost_of_security", *(f"{key}_change" for key in dict.fromkeys(_SYSTEM_CHANGES + _AREA_CHANGES))]
+    parts, reference = [], daily[next(iter(figures))]
+    for name, own in figures.items():
+        rows = daily_statistics(daily[name], by_area[name], changes, reference)
+        whole = rows[(rows["span"] == WHOLE_PERIOD) & (rows["area"] == SYSTEM)].drop(columns=["span", "area"])
+        own["daily_statistics"] = whole.set_index("figure").to_dict("index")
+        parts.append(rows.assign(criterion=name)[["criterion", *rows]])
+    return pd.concat(parts[1:] or parts, ignore_index=True)
 
 
 def side_by_side(outcomes: Sequence[Outcome]) -> dict[str, pd.DataFrame]:
@@ -63,7 +100,7 @@ def _changes(outcome: Outcome, reference: Outcome) -> dict[str, Any]:
 
 def _headline(case: str, costs: pd.DataFrame) -> str:
     first, last = costs.iloc[0], costs.iloc[-1]
-    span = "an hour" if first["hours"] == 1 else f"over {first['hours']:,} hours"
+    span = span_words(first["hours"])
     if len(costs) == 1:
         return f"On {case}, {first['criterion']} costs {money(first['total_cost'])} {span}."
     clauses: list[str] = []

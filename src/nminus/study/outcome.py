@@ -9,7 +9,7 @@ from nminus.errors import counted, listing
 from nminus.market.hours import Market
 from nminus.market.ledger import Ledger
 from nminus.market.tables import INTACT_NAME, ledger_tables
-from nminus.security.audit.auditor import Verdict
+from nminus.security.audit.claim import Verdict
 from nminus.security.criteria import ContingencyList
 
 _NOISE_MW = 1e-6
@@ -28,7 +28,7 @@ def outcome_of(market: Market, outages: ContingencyList, ledger: Ledger, verdict
     """The part that a snapshot and a period have in common."""
     figures = {
         "criterion": outages.criterion,
-        "hours": round(ledger.hours),
+        "hours": int(hours) if (hours := round(float(ledger.hours), 6)).is_integer() else hours,
         "contingencies": len(outages.contingencies),
         "skipped_islanding": outages.skipped_islanding,
         **ledger.totals(market),
@@ -42,6 +42,10 @@ def outcome_of(market: Market, outages: ContingencyList, ledger: Ledger, verdict
     if len(market.players.of("storage")) and "storage" not in market.case.series:
         notes.append("Storage stays idle, since each hour clears alone. --commit or series/storage.csv schedules it.")
     return Outcome(outages.criterion, figures, tables, notes, _warnings(figures, tables))
+
+
+def span_words(hours: float) -> str:
+    return "an hour" if hours == 1 else f"over {hours:,} hours"
 
 
 def _warnings(figures: dict[str, Any], tables: dict[str, pd.DataFrame]) -> list[str]:

@@ -5,10 +5,11 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from nminus.arrays import Floats
 from nminus.errors import listing
 from nminus.market.claims import auditor_of, claim_of
 from nminus.market.engine import Clearing, Engine
-from nminus.market.hours import Market
+from nminus.market.hours import Hour, Market
 from nminus.market.ledger import Ledger
 from nminus.market.prices import split_prices
 from nminus.progress import Progress
@@ -30,10 +31,7 @@ def clear_snapshot(market: Market, outages: ContingencyList, audit: str, rank: i
     verdict = auditor_of(market, outages, audit).check([claim_of(market, clearing, ledger)])
 
     outcome = outcome_of(market, outages, ledger, verdict)
-    players, units = market.players.table, market.players.of("generator")
-    outcome.figures["lmp"] = dict(zip(market.grid.buses.tolist(), clearing.lmp.tolist(), strict=True))
-    idle = dict.fromkeys(market.case.generators["generator"].tolist(), 0.0)
-    outcome.figures["dispatch"] = idle | dict(zip(players["name"].iloc[units], clearing.point.mw[units], strict=True))
+    outcome.figures |= snapshot_figures(market, clearing.lmp, clearing.point.mw)
     parts, terms = split_prices(market, outages, clearing)
     outcome.tables |= {"buses": outcome.tables["buses"].join(parts), "price_terms": terms}
     ranking = outcome.tables["outages"]
@@ -56,17 +54,38 @@ def clear_snapshot(market: Market, outages: ContingencyList, audit: str, rank: i
     return outcome
 
 
-def _savings(engine: Engine, ledger: Ledger, rank: int, progress: Progress) -> dict[str, float]:
-    """What dropping each outage from the list saves, by a warm solve."""
-    market, rents = engine.market, Counter[int]()
+def snapshot_figures(market: Market, lmp: Floats, mw: Floats) -> dict[str, dict[str, float]]:
+    units, idle = market.players.of("generator"), dict.fromkeys(market.case.generators["generator"].tolist(), 0.0)
+    return {
+        "lmp": dict(zip(market.grid.buses.tolist(), lmp.tolist(), strict=True)),
+        "dispatch": idle | dict(zip(market.players.table["name"].iloc[units], mw[units], strict=True)),
+    }
+
+
+def costliest_outages(ledger: Ledger) -> list[int]:
+    """The binding outages, in falling order of rent."""
+    rents = Counter[int]()
     for (outage, _), (_, rent, _) in ledger.binding.items():
         if outage != INTACT:
             rents[outage] += rent
-    cost, saved = ledger.totals(market)["total_cost"], dict[str, float]()
-    for outage, _ in rents.most_common(rank):
-        progress(f"Pricing each outage of {engine.outages.criterion}", len(saved), min(rank, len(rents)))
-        without = Ledger.of(market, engine.clear(market.hour(), without=outage))
-        saved[engine.outages.contingencies[outage].name] = max(cost - without.totals(market)["total_cost"], 0)
+    return [outage for outage, _ in rents.most_common()]
+
+
+def saving(engine: Engine, hour: Hour, outage: int, cost: float) -> float:
+    """What dropping an outage from the list takes off the hour's cost, by a warm solve."""
+    without = Ledger.of(engine.market, engine.clear(hour, without=outage))
+    return max(cost - without.totals(engine.market)["total_cost"], 0)
+
+
+def _savings(engine: Engine, ledger: Ledger, rank: int, progress: Progress) -> dict[str, float]:
+    cost, outages, saved = (
+        ledger.totals(engine.market)["total_cost"],
+        costliest_outages(ledger)[:rank],
+        dict[str, float](),
+    )
+    for done, outage in enumerate(outages):
+        progress(f"Pricing each outage of {engine.outages.criterion}", done, len(outages))
+        saved[engine.outages.contingencies[outage].name] = saving(engine, engine.market.hour(), outage, cost)
     return saved
 
 

@@ -1,0 +1,115 @@
+"""Clears a case under some criteria, over its snapshot or a period. The market studies all start here."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from nminus.case.model import Case
+from nminus.case.series import REAL_TIME as REAL_TIME_SERIES
+from nminus.errors import listing
+from nminus.market.hours import Market
+from nminus.progress import Progress
+from nminus.security.criteria import ContingencyList, Outages
+from nminus.study.accounts import DAY_AHEAD, FINAL, Accounts
+from nminus.study.details import detail_tables
+from nminus.study.options import Options
+from nminus.study.outcome import Outcome, outcome_of
+from nminus.study.period import Period
+from nminus.study.period_tables import period_tables
+from nminus.study.schedule import Schedule
+from nminus.study.settlements import add_settlements
+from nminus.study.snapshot import clear_snapshot, snapshot_figures
+from nminus.study.store import remove_results
+
+FOLDERS = CLEARED, BASE, CHANGED = "intervals", "intervals-base", "intervals-changed"  # within --out
+_DEFAULT_RANK = 25
+_MOST_RANKED_PRICES = 50_000  # buses × intervals: a larger study ranks its outages by rent alone, unless asked
+
+
+def outcomes_of(
+    case: Case,
+    criteria: Sequence[str],
+    period: Period | None,
+    options: Options,
+    progress: Progress,
+    folder: str = CLEARED,
+) -> list[Outcome]:
+    outages = Outages(case)
+    lists = [outages.under(name) for name in criteria]
+    if period is None:
+        market, rank = Market(case), _DEFAULT_RANK if options.rank is None else options.rank
+        outcomes = [clear_snapshot(market, listed, options.audit, rank, progress) for listed in lists]
+        if options.workers or options.scheduler:
+            outcomes[0].notes.append("A snapshot clears in one process. --workers and --scheduler share out a period.")
+    else:
+        notes = []
+        if options.rank is None:
+            plain, is_small = (
+                not (options.commit or options.real_time),
+                len(case.buses) * len(period.times) <= _MOST_RANKED_PRICES,
+            )
+            options = replace(options, rank=_DEFAULT_RANK * (plain and is_small))
+            if plain and not is_small:
+                notes.append("Outages are ranked by rent alone. --rank N adds what dropping each would save.")
+        schedule = Schedule(case, lists, period, options, Path(options.out) / folder if options.out else None)
+        market = schedule.desk.market.with_series(case.series if period.dated else {})
+        outcomes = [
+            _period_outcome(market, listed, period, options, accounts)
+            for listed, accounts in zip(lists, schedule.run(progress), strict=True)
+        ]
+        outcomes[0].notes += notes
+    for name in FOLDERS if options.out else ():  # an earlier study's files must not pass for this one's
+        if period is None or (name == CLEARED) != (folder == CLEARED):
+            remove_results(Path(options.out or "") / name)
+    return outcomes
+
+
+def _period_outcome(
+    market: Market, outages: ContingencyList, period: Period, options: Options, accounts: Accounts
+) -> Outcome:
+    outcome = outcome_of(market, outages, accounts.ledgers[FINAL], accounts.verdict)
+    outcome.notes = [*period.notes, *outcome.notes, *accounts.notes]
+    outcome.warnings += [*period.warnings, *accounts.warnings]
+    if period.real_time_step:
+        add_settlements(outcome, market, outages, accounts.ledgers)
+    elif any(name.startswith(REAL_TIME_SERIES) for name in market.case.series):
+        outcome.notes.append("This is the day-ahead market alone. --real-time also settles the real-time series.")
+    _add_outages(outcome, outages, accounts, options.rank or 0)
+    if not period.dated:
+        ahead = accounts.ledgers.get(DAY_AHEAD, accounts.ledgers[FINAL])
+        outcome.figures |= snapshot_figures(market, ahead.lmp, ahead.mwh)
+        return outcome
+    details = detail_tables(market, period, accounts)
+    outcome.tables |= period_tables(market, period, accounts)
+    outcome.tables |= {
+        f"interval_{name}": rows.astype(dict.fromkeys(rows.select_dtypes("category"), "str"))
+        for name, rows in details.items()
+    }
+    if not details and not options.out:
+        outcome.notes.append("Each interval's prices and dispatch are too many to keep. --out writes them as Parquet.")
+    return outcome
+
+
+def _add_outages(outcome: Outcome, outages: ContingencyList, accounts: Accounts, rank: int) -> None:
+    names = pd.Index([contingency.name for contingency in outages.contingencies], dtype="str")
+    sums = pd.DataFrame({key: accounts.sums[key] for key in ("remedy_hours", "moved_mwh", "cut_off_mwh")})
+    remedied = sums.assign(outage=names)[["outage", *sums]].query("remedy_hours > 0")
+    outcome.tables["remedy_hours"] = remedied.sort_values(
+        "moved_mwh", ascending=False, kind="stable", ignore_index=True
+    )
+    cut_off = remedied[remedied["cut_off_mwh"] > 0]
+    outcome.figures["cut_off_mw"] = dict(zip(cut_off["outage"], cut_off["cut_off_mwh"], strict=True))
+    if len(cut_off):
+        where = (f"{mwh:,.2f} MWh after losing {name}" for name, mwh in outcome.figures["cut_off_mw"].items())
+        outcome.warnings.append(f"{outages.criterion}: load is cut off, and not priced: {listing(where)}.")
+    if rank:
+        ranking, saved = outcome.tables["outages"], dict(zip(names, accounts.sums["saved_if_dropped"], strict=True))
+        outcome.tables["outages"] = ranking.assign(saved_if_dropped=ranking["outage"].map(saved).astype(np.float64))
+        if len(ranking) > rank:
+            outcome.notes.append(
+                f"In each hour the saving is worked out for the {rank} outages of most rent, so a sum may fall short. "
+                "--rank changes that."
+            )
