@@ -16,6 +16,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -54,12 +55,16 @@ class State:
         return float(self.x[LOADING])
 
     @property
+    def angle(self) -> Floats:
+        return self.x[: len(self.at_limit)]
+
+    @property
     def v_pu(self) -> Floats:
         return self.x[len(self.at_limit) : 2 * len(self.at_limit)]
 
-    @property
+    @cached_property
     def voltage(self) -> Complexes:
-        return self.v_pu * np.exp(1j * self.x[: len(self.at_limit)])
+        return self.v_pu * (np.cos(self.angle) + 1j * np.sin(self.angle))
 
 
 class Equations:
@@ -136,12 +141,12 @@ class Equations:
         """k: by part, the losses and imbalance that the slack covers."""
         return state.x[2 * self.bus_count : LOADING]
 
-    def unscheduled(self, state: State, voltage: Complexes) -> Complexes:
+    def unscheduled(self, state: State) -> Complexes:
         """By bus, what flows into the grid beyond the schedule: the slack's share, and the units' reactive output."""
-        return voltage * (self.admittance @ voltage).conj() - self.base - state.loading * self.growth
+        return state.voltage * (self.admittance @ state.voltage).conj() - self.base - state.loading * self.growth
 
     def mismatch(self, state: State, border: Border) -> Floats:
-        extra, at_limit = self.unscheduled(state, state.voltage), state.at_limit
+        extra, at_limit = self.unscheduled(state), state.at_limit
         fixed_q = np.where(at_limit > 0, self.q_max, np.where(at_limit < 0, self.q_min, 0.0))
         return np.concatenate(
             [

@@ -103,7 +103,7 @@ class Newton:
         x = self._iterate(
             guess.x,
             lambda x: self.equations.mismatch(state_at(x), border),
-            self.factors and self.factors.adapted(self.equations, guess, border, None),
+            self.factors.adapted(self.equations, guess, border, None) if self.factors else None,
             lambda x: self.factorise(state_at(x), border).solve,
             self._tolerance,
             patience,
@@ -120,7 +120,7 @@ class Newton:
             rows = np.add.reduceat(values * change[pattern.columns], pattern.starts[:-1])
             return np.append(rows, gradient @ change[columns] - 1)
 
-        solve = self.factors and self.factors.adapted(self.equations, state, border, values)
+        solve = self.factors.adapted(self.equations, state, border, values) if self.factors else None
         return self._iterate(
             guess, mismatch, solve, lambda _: self.factorise(state, border).solve, tolerance, 2, np.inf
         )

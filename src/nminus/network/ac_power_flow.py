@@ -24,40 +24,36 @@ def solve_power_flow(equations: Equations, near: State | None = None) -> State |
         unlimited = Newton(equations).solve(guess, fixing(LOADING, 0))
         if unlimited is not None:
             # Fixing many units at once can leave no solution, where fixing the worst would relieve the rest.
-            return enforce_limits(equations, unlimited) or enforce_limits(equations, unlimited, singly=True)
+            return _enforce_limits(equations, unlimited) or _enforce_limits(equations, unlimited, singly=True)
     return None
 
 
-def enforce_limits(equations: Equations, guess: State, singly: bool = False) -> State | None:
-    rounds = list(_rounds(Newton(equations), guess, (), singly))
-    return rounds[-1]
+def _enforce_limits(equations: Equations, guess: State, singly: bool = False) -> State | None:
+    return list(_rounds(Newton(equations), guess, (), singly))[-1]
 
 
 class WarmStart:
     """The rounds of the intact grid's power flow, with their factors. An outage's rounds stay close to them."""
 
-    def __init__(self, intact: Equations, guess: State) -> None:
-        self._guides: list[Factors] = []
+    def __init__(self, intact: Equations, solution: State) -> None:
+        self.solution, self._guides = solution, list[Factors]()
         newton = Newton(intact)
         with suppress(RuntimeError):  # right at a nose the matrix is singular, and that round is no guide
-            for state in _rounds(newton, guess, ()):
+            for state in _rounds(newton, intact.start(solution.angle, solution.v_pu), ()):
                 if state is not None:
-                    self._guides.append(newton.factorise(state, fixing(LOADING, guess.loading)))
+                    self._guides.append(newton.factorise(state, fixing(LOADING, 0)))
 
-    @property
-    def first(self) -> State | None:
-        """The intact solution before any new limit was enforced."""
-        return self._guides[0].state if self._guides else None
-
-    def solve(self, equations: Equations, guess: State) -> State | None:
-        """The power flow at the guess's loading. Buses at a limit in the guess stay there."""
+    def solve(self, equations: Equations) -> State | None:
+        """What `solve_power_flow` would give for a grid much like the intact one, in a fraction of the time."""
+        first = self._guides[0].state if self._guides else self.solution
         guides = [guide for guide in self._guides if guide.equations.pattern is equations.pattern]
-        return list(_rounds(Newton(equations), guess, guides))[-1]
+        guess = first if guides else equations.start(first.angle, first.v_pu)
+        return list(_rounds(Newton(equations), guess, guides))[-1] or solve_power_flow(equations, self.solution)
 
 
 def _rounds(newton: Newton, guess: State, guides: Sequence[Factors], singly: bool = False) -> Iterator[State | None]:
     """Each round's solution. It ends with one that keeps every limit, or with None."""
-    equations, border, last = newton.equations, fixing(LOADING, guess.loading), None
+    equations, border, last = newton.equations, fixing(LOADING, 0), None
     while True:
         if guides:
             guide = min(guides, key=lambda guide: np.count_nonzero(guide.state.at_limit != guess.at_limit))
@@ -69,14 +65,15 @@ def _rounds(newton: Newton, guess: State, guides: Sequence[Factors], singly: boo
         yield state
         if state is None:
             return
-        beyond = _beyond_limits(equations, state, singly)
+        beyond = beyond_limits(equations, state, singly)
         if not beyond.any():
             return
         guess = State(state.x, state.at_limit + beyond)
 
 
-def _beyond_limits(equations: Equations, state: State, singly: bool) -> Ints:
-    output = equations.unscheduled(state, state.voltage).imag
+def beyond_limits(equations: Equations, state: State, singly: bool = False) -> Ints:
+    """By bus: 1 or -1 where holding its voltage takes more or less than its units can give. `singly`: the worst."""
+    output = equations.unscheduled(state).imag
     excess = np.where(state.at_limit == 0, output - np.clip(output, equations.q_min, equations.q_max), 0)
     least = max(_REACTIVE_TOLERANCE_PU, np.abs(excess).max() if singly else 0)
     return np.where(np.abs(excess) >= least, np.sign(excess), 0).astype(np.intp)
@@ -85,7 +82,7 @@ def _beyond_limits(equations: Equations, state: State, singly: bool) -> Ints:
 def _guesses(equations: Equations, near: State | None) -> Iterator[State]:
     grid = equations.grid
     if near is not None:
-        yield equations.start(near.x[: equations.bus_count], near.v_pu)
+        yield equations.start(near.angle, near.v_pu)
     else:
         yield equations.start(grid.start_angle, grid.start_v)
     yield equations.start(_linear_angles(equations), np.ones(equations.bus_count))
@@ -107,5 +104,5 @@ def _linear_angles(equations: Equations) -> Floats:
 
 def reactive_outputs(equations: Equations, state: State) -> Floats:
     """By generator, per unit."""
-    shared = equations.grid.shared_by_range(equations.unscheduled(state, state.voltage).imag, equations.regulating)
+    shared = equations.grid.shared_by_range(equations.unscheduled(state).imag, equations.regulating)
     return np.where(equations.regulating, shared, equations.unit_q * equations.running)

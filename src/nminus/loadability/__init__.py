@@ -1,0 +1,1 @@
+"""How much trade the AC grid can carry, who strains it, and what making the trades secure costs."""
