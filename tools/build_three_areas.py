@@ -36,9 +36,9 @@ TABLES = {
         W3-C3,W3,C3,0.13,240,280""",
     "generators": "generator,bus,p_max_mw,p_min_mw,cost_at_min,corrective_mw,owner,fuel,"
     """startup_cost,min_up_h,initial_h,initial_mw
-        Hydro,N1,450,0,0,150,Northern Power,water,0,1,24,200
+        Hydro,N1,450,0,0,50,Northern Power,water,0,1,24,200
         Wind,N3,350,0,0,0,Breeze,wind,0,1,24,100
-        Coal,N2,500,100,2400,60,Northern Power,coal,6000,8,24,200
+        Coal,N2,500,100,2400,40,Northern Power,coal,6000,8,24,200
         Solar,W1,250,0,0,0,Breeze,sun,0,1,24,0
         WestGas,W2,500,50,1800,120,Western Energy,gas,2500,4,24,100
         WestPeaker,W3,150,0,0,150,Western Energy,gas,200,1,-24,0

@@ -182,7 +182,7 @@ def _numbers(name: str, frame: pd.DataFrame) -> pd.DataFrame:
         faults["is neither 0 nor 1 at {}. Give 1 for on and 0 for off."] = np.isfinite(values) & ~np.isin(
             values, (0, 1)
         )
-    elif kind in ("availability", "minimum", "reserve"):
+    elif kind in ("availability", "reserve"):
         faults["is negative at {}. Give 0 or more."] = values < 0
     problems = [
         f"'{frame.columns[column]}' {fault.format(named_times(frame.index[cells[:, column]]))}"

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from nminus.report.charts import bars
 from nminus.report.grid_map import price_map
 from nminus.report.section import Section, headed
 from nminus.result import Result
@@ -30,7 +31,7 @@ def by_criterion(result: Result, table: str) -> dict[str, pd.DataFrame]:
     return {name: rows[rows["criterion"] == name] for name in result.costs["criterion"]}
 
 
-def _with_criterion(rows: pd.DataFrame, /, **headings: str) -> pd.DataFrame:
+def with_criterion(rows: pd.DataFrame, /, **headings: str) -> pd.DataFrame:
     return headed(rows, **({"criterion": "Criterion"} if "criterion" in rows else {}), **headings)
 
 
@@ -57,7 +58,7 @@ def limit_sections(result: Result, hours: float, brief: bool) -> Iterator[Sectio
             "Overloads that remain",
             "These limits cost more to keep than the overload price, or cannot be kept at all. Their penalty is in "
             "the total cost, but it is not money that anyone pays.",
-            table=_with_criterion(
+            table=with_criterion(
                 overloads,
                 limit="Limit",
                 outage="Worst outage",
@@ -71,7 +72,7 @@ def limit_sections(result: Result, hours: float, brief: bool) -> Iterator[Sectio
         "The shadow price is what one more MW on the limit would save. The rent is what its price term collects."
         if len(binding)
         else "No limit binds.",
-        table=_with_criterion(
+        table=with_criterion(
             binding,
             limit="Limit",
             outage="After losing",
@@ -85,6 +86,18 @@ def limit_sections(result: Result, hours: float, brief: bool) -> Iterator[Sectio
 
 
 def remedy_sections(result: Result) -> Iterator[Section]:
+    if "remedy_hours" in result.tables and len(rows := result.remedy_hours):
+        yield Section(
+            "Outages that need a remedy",
+            "The hours in which something would have to move after the outage, and how much on average.",
+            table=with_criterion(
+                rows.assign(mean_mw=rows["moved_mwh"] / rows["remedy_hours"]).sort_values("moved_mwh", ascending=False),
+                outage="Outage",
+                remedy_hours="Hours",
+                mean_mw="MW moved",
+            ),
+            rows=10,
+        )
     if "remedied_outages" not in result.tables or result.remedied_outages.empty:
         return
     handled, moves = result.remedied_outages, result.remedies
@@ -97,8 +110,43 @@ def remedy_sections(result: Result) -> Iterator[Section]:
     yield Section(
         "What must move after an outage",
         "Outages with the same number share one remedy. The table remedies lists every move.",
-        table=_with_criterion(
+        table=with_criterion(
             rows, outage="Outage", remedy="Remedy", moved_mw="MW moved", moves="Largest moves, MW", **cut_off
         ),
         rows=10,
     )
+
+
+def area_change_section(name: str, areas: pd.DataFrame, hours: float, brief: bool) -> Section:
+    series = {"Buyers": areas["consumer_surplus_change"], "Sellers": areas["producer_surplus_change"]}
+    return Section(
+        f"Gains and losses by area under {name}, {money_unit(hours)}",
+        chart=lambda: bars("Area " + areas["area"], series, f"Change in surplus, {money_unit(hours)}"),
+        table=headed(
+            areas.sort_values("welfare_change"),
+            area="Area",
+            consumer_surplus_change="Buyers",
+            producer_surplus_change="Sellers",
+            welfare_change="Together",
+            net_import_mw_change=f"Import change, {energy_unit(hours)}",
+        ),
+        brief=brief,
+    )
+
+
+def winners_sections(name: str, participants: pd.DataFrame, hours: float) -> Iterator[Section]:
+    ranked = participants.sort_values("surplus_change")
+    ends = pd.concat([ranked.query("surplus_change < -0.005").head(5), ranked.query("surplus_change > 0.005").tail(5)])
+    if len(ends):
+        yield Section(
+            f"The largest losers and winners under {name}",
+            table=headed(
+                ends,
+                participant="Participant",
+                kind="Kind",
+                area="Area",
+                mw_change=f"Change, {energy_unit(hours)}",
+                surplus_change=f"Change in surplus, {money_unit(hours)}",
+            ),
+            brief=True,
+        )

@@ -91,11 +91,13 @@ def side_by_side(outcomes: Sequence[Outcome]) -> dict[str, pd.DataFrame]:
     return stacked
 
 
-def _changes(outcome: Outcome, reference: Outcome) -> dict[str, Any]:
-    def change(key: str) -> float:
-        return outcome.figures[key] - reference.figures[key]
+def system_changes(outcome: Outcome, reference: Outcome) -> dict[str, float]:
+    return {f"{key}_change": outcome.figures[key] - reference.figures[key] for key in _SYSTEM_CHANGES}
 
-    return {"cost_of_security": change("total_cost")} | {f"{key}_change": change(key) for key in _SYSTEM_CHANGES}
+
+def _changes(outcome: Outcome, reference: Outcome) -> dict[str, float]:
+    cost_of_security = outcome.figures["total_cost"] - reference.figures["total_cost"]
+    return {"cost_of_security": cost_of_security} | system_changes(outcome, reference)
 
 
 def _headline(case: str, costs: pd.DataFrame) -> str:

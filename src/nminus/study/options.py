@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from numbers import Integral
 from typing import Any
 
 from nminus.case.model import Case
@@ -74,7 +75,7 @@ class Options:
 
 
 def as_list(value: str | Sequence[str] | None) -> list[str]:
-    return [value] if isinstance(value, str) else list(value or ())
+    return [] if value is None else [str(item) for item in value] if isinstance(value, list | tuple) else [str(value)]
 
 
 def criterion_names(criteria: str | Sequence[str]) -> list[str]:
@@ -83,9 +84,12 @@ def criterion_names(criteria: str | Sequence[str]) -> list[str]:
     return names
 
 
-def require_count(option: str, value: object, least: int = 0) -> None:
-    if value is not None and (isinstance(value, bool) or not isinstance(value, int) or value < least):
-        raise InputError(f"{option} cannot be {value!r}. Give a whole number of {least} or more.")
+def require_count(option: str, value: object, least: int = 0, most: int = 2**63) -> None:
+    if value is not None and (
+        isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most
+    ):
+        span = f"of {least} or more" if most == 2**63 else f"from {least} to {most}"
+        raise InputError(f"{option} cannot be {value!r}. Give a whole number {span}.")
 
 
 def require_share(option: str, value: object) -> None:

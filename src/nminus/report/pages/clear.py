@@ -2,6 +2,7 @@ from collections.abc import Iterator
 
 from nminus.report.charts import bars
 from nminus.report.market import audit_words, energy_unit, limit_sections, money_unit, price_section, remedy_sections
+from nminus.report.periods import day_sections, hour_sections, settlement_sections
 from nminus.report.section import Section, headed
 from nminus.result import Result, money
 
@@ -34,6 +35,9 @@ def sections(result: Result) -> Iterator[Section]:
         ),
         brief=True,
     )
+    yield from day_sections(result)
+    yield from settlement_sections(result, hours)
+    yield from hour_sections(result)
     yield price_section(result, hours)
     yield from limit_sections(result, hours, brief=True)
     yield from remedy_sections(result)

@@ -3,7 +3,16 @@ from collections.abc import Iterator
 import pandas as pd
 
 from nminus.report.charts import bars
-from nminus.report.market import by_criterion, energy_unit, limit_sections, money_unit, price_section, remedy_sections
+from nminus.report.market import (
+    area_change_section,
+    by_criterion,
+    limit_sections,
+    money_unit,
+    price_section,
+    remedy_sections,
+    winners_sections,
+)
+from nminus.report.periods import day_sections, hour_sections, settlement_sections
 from nminus.report.section import Section, headed
 from nminus.result import Result
 
@@ -14,14 +23,17 @@ def sections(result: Result) -> Iterator[Section]:
     costs = result.costs
     hours, others = costs["hours"].iloc[0], costs["criterion"].tolist()[:0:-1]
     yield from _cost_sections(costs, money_unit(hours))
+    yield from day_sections(result)
+    yield from settlement_sections(result, hours)
     for name in others:
-        yield _area_section(name, by_criterion(result, "areas")[name], hours, brief=name == others[0])
+        yield area_change_section(name, by_criterion(result, "areas")[name], hours, brief=name == others[0])
     if "outages" in result.tables:
         for name in others:
             yield from _outage_sections(name, by_criterion(result, "outages")[name], hours, brief=name == others[0])
+    yield from hour_sections(result)
     yield price_section(result, hours)
     if others:
-        yield from _participant_sections(others[0], by_criterion(result, "participants")[others[0]], hours)
+        yield from winners_sections(others[0], by_criterion(result, "participants")[others[0]], hours)
     yield from limit_sections(result, hours, brief=False)
     yield from remedy_sections(result)
 
@@ -63,23 +75,6 @@ def _cost_sections(costs: pd.DataFrame, dollars: str) -> Iterator[Section]:
         )
 
 
-def _area_section(name: str, areas: pd.DataFrame, hours: float, brief: bool) -> Section:
-    series = {"Buyers": areas["consumer_surplus_change"], "Sellers": areas["producer_surplus_change"]}
-    return Section(
-        f"Gains and losses by area under {name}, {money_unit(hours)}",
-        chart=lambda: bars("Area " + areas["area"], series, f"Change in surplus, {money_unit(hours)}"),
-        table=headed(
-            areas.sort_values("welfare_change"),
-            area="Area",
-            consumer_surplus_change="Buyers",
-            producer_surplus_change="Sellers",
-            welfare_change="Together",
-            net_import_mw_change=f"Import change, {energy_unit(hours)}",
-        ),
-        brief=brief,
-    )
-
-
 def _outage_sections(name: str, outages: pd.DataFrame, hours: float, brief: bool) -> Iterator[Section]:
     if outages.empty:
         return
@@ -98,21 +93,3 @@ def _outage_sections(name: str, outages: pd.DataFrame, hours: float, brief: bool
         rows=6,
         brief=brief,
     )
-
-
-def _participant_sections(name: str, participants: pd.DataFrame, hours: float) -> Iterator[Section]:
-    ranked = participants.sort_values("surplus_change")
-    ends = pd.concat([ranked.query("surplus_change < -0.005").head(5), ranked.query("surplus_change > 0.005").tail(5)])
-    if len(ends):
-        yield Section(
-            f"The largest losers and winners under {name}",
-            table=headed(
-                ends,
-                participant="Participant",
-                kind="Kind",
-                area="Area",
-                mw_change=f"Change, {energy_unit(hours)}",
-                surplus_change=f"Change in surplus, {money_unit(hours)}",
-            ),
-            brief=True,
-        )
