@@ -1,5 +1,8 @@
 """Everyone in the market, in one list. Arrays over players follow its order."""
 
+from collections.abc import Iterator
+from itertools import repeat
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -22,25 +25,27 @@ class Players:
     def __init__(self, case: Case) -> None:
         units, links, buses = case.live("generators"), case.live("links"), case.live("buses")
         shunts = buses[buses["shunt_mw"] != 0]
-        blocks = [
-            _block("generator", units),
-            _block("storage", case.live("storage")),
-            _block("buyer", case.bids),
-            _block("transaction", case.transactions),
-            _block("virtual", case.virtuals.rename(columns={"trader": "virtual"})),
-            *(_block("link", links.assign(side=side)) for side in ("forward", "backward", "standing loss")),
-            _block("load", case.live("loads")),
-            _block("shunt", shunts.assign(shunt="shunt " + shunts["bus"])),
+        sources = [
+            ("generator", units),
+            ("storage", case.live("storage")),
+            ("buyer", case.bids),
+            ("transaction", case.transactions),
+            ("virtual", case.virtuals),
+            *(("link", links.assign(side=side)) for side in ("forward", "backward", "standing loss") if len(links)),
+            ("load", case.live("loads")),
+            ("shunt", shunts[["bus"]].assign(shunt="shunt " + shunts["bus"])),
         ]
-        table = pd.concat(blocks, ignore_index=True)
-        kind, side = table["kind"].to_numpy(), table["side"].to_numpy()
-        self._of_kind = table.groupby("kind").indices
+        keys = dict.fromkeys(key for kind, rows in sources for key in _keys(kind, rows))
+        self._position = {key: position for position, key in enumerate(keys)}
+        table = pd.DataFrame(list(self._position), columns=_COLUMNS, dtype="str")
+        kind, side = table["kind"].to_numpy(dtype=str), table["side"].to_numpy(dtype=str)
+        self._of_kind = {name: np.flatnonzero(kind == name) for name, _ in sources}
         self.fixed: Ints = np.append(self.of("load"), self.of("shunt"))
         self.bus: Ints = case.bus_positions(table["bus"])
         self.to_bus: Ints = case.bus_positions(table["to_bus"])  # -1 for those at one bus
 
         buys = (kind == "buyer") | (side == "demand")
-        role = np.where(buys | np.isin(kind, ["load", "shunt"]), "consumer", "producer").astype(object)
+        role = np.where(buys | np.isin(kind, ["load", "shunt"]), "consumer", "producer").astype("U11")
         role[self.of("generator")[(units["p_max_mw"] <= 0) & (units["p_min_mw"] < 0)]] = "consumer"
         role[kind == "transaction"], role[kind == "link"] = "transaction", "network"
         self.in_role = {name: np.flatnonzero(role == name) for name in ROLES}
@@ -71,17 +76,12 @@ class Players:
 
     def owning(self, kind: str, rows: pd.DataFrame) -> Ints:
         """The player behind each row of the table of that kind."""
-        keys = ["name", "side", "bus", "to_bus"]
-        known = pd.MultiIndex.from_frame(self.table.iloc[self.of(kind)][keys])
-        return self.of(kind)[known.get_indexer(pd.MultiIndex.from_frame(_named(kind, rows)[keys]))]
+        return np.array([self._position[key] for key in _keys(kind, rows)], dtype=np.intp)
 
 
-def _named(kind: str, rows: pd.DataFrame) -> pd.DataFrame:
-    renamed = rows.drop(columns="name", errors="ignore").rename(
-        columns={kind: "name", "trader": "name", "from_bus": "bus"}
-    )
-    return renamed.assign(kind=kind).reindex(columns=_COLUMNS, fill_value="").astype("str")
-
-
-def _block(kind: str, rows: pd.DataFrame) -> pd.DataFrame:
-    return _named(kind, rows).drop_duplicates()
+def _keys(kind: str, rows: pd.DataFrame) -> Iterator[tuple[str, ...]]:
+    """What makes each row one player, in the order of `_COLUMNS`."""
+    if rows.empty:
+        return iter(())
+    names = ["trader" if kind == "virtual" else kind, "side", "bus" if "bus" in rows else "from_bus", "to_bus", "owner"]
+    return zip(repeat(kind), *(rows[name].tolist() if name in rows else repeat("") for name in names))

@@ -39,7 +39,7 @@ class MarketProgram:
 
         self.cuts: list[Cut] = []
         self._idle_hours: list[int] = []
-        self._overload_column: dict[tuple[bool, int], int] = {}
+        self._overload_column: dict[int, int] = {}  # by limit: first for the intact grid, then for outages
         self._uncovered_column: dict[tuple[int, int], int] = {}
         self._strict = self._last_resort = False
         self._column = np.full(len(players), -1)
@@ -125,8 +125,8 @@ class MarketProgram:
         offers, mw = self._hour.offers, np.zeros(len(self._column))
         mw[self._players] = values[self._column[self._players]]
         overload_mw = np.zeros((2, len(self._market.limits)))
-        for (after_outage, limit), column in self._overload_column.items():
-            overload_mw[int(after_outage), limit] = max(values[column], 0)
+        columns = np.fromiter(self._overload_column.values(), np.intp)
+        overload_mw.put(np.fromiter(self._overload_column, np.intp), np.maximum(values[columns], 0))
         uncovered: dict[int, dict[int, float]] = {}
         for (contingency, bus), column in self._uncovered_column.items() if self._last_resort else ():
             if net := values[column] - values[column + 1]:
@@ -169,7 +169,7 @@ class MarketProgram:
     def _penalty_entries(self, cut: Cut) -> list[tuple[int, float]]:
         settings, entries = self._market.case.settings, []
         for limit, weight in zip(cut.limits.tolist(), cut.weights.tolist(), strict=True):
-            key = cut.contingency != INTACT, limit
+            key = limit if cut.contingency == INTACT else limit + len(self._market.limits)
             if key not in self._overload_column:
                 column = self._lp.add_columns([settings.overload_price], upper=0 if self._strict else np.inf)
                 self._overload_column[key] = int(column[0])

@@ -22,6 +22,10 @@ class Topology:
         graph = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(self.bus_count,) * 2)
         return csgraph.connected_components(graph, directed=False)[1].astype(np.intp)
 
+    def bridges(self) -> list[bool]:
+        """For each branch, whether its loss alone splits an island."""
+        return [not signature for signature in self._cycle_signatures]
+
     def splits(self, branches: Sequence[int]) -> bool:
         return len(self.removable(branches)) < len(branches)
 

@@ -58,8 +58,12 @@ class Aftermath:
             injection[bus] += mw
         return injection
 
-    def limit_flows(self, move_mw: Floats | float = 0.0) -> Floats:
-        return self.limits.weights @ self._outage.flows(self.grid.flows(self.injection_mw(move_mw)))
+    def intact_flows(self, move_mw: Floats | float = 0.0) -> Floats:
+        """The flows that the injections after the contingency would give in the intact grid."""
+        return self.grid.flows(self.injection_mw(move_mw))
+
+    def limit_flows(self, intact_mw: Floats) -> Floats:
+        return self.limits.weights @ self._outage.flows(intact_mw)
 
     def shift_factors(self, limits: Ints, signs: Floats) -> tuple[Floats, Floats]:
         """Each limit's flow in this direction, as factors on the bus injections and a constant."""
@@ -97,6 +101,8 @@ class Aftermath:
 
     def remedy(self, move_mw: Floats) -> Remedy:
         moved = np.flatnonzero(np.abs(move_mw) > 1e-10)
+        if not self._may_cut_load:
+            return Remedy(np.array([self.position]), moved, move_mw[moved])
         lost_mw = self._demand_mw - self.load_mw
         cut_off = {int(bus): float(lost_mw[bus]) for bus in np.flatnonzero(lost_mw)}
         dark = tuple(np.flatnonzero(self._served[self.part] == 0).tolist())

@@ -127,7 +127,8 @@ class Outages:
     def _built_in(self, name: str) -> list[Contingency] | None:
         ids = self._ids
         if name == "branches":
-            return [self._of_branches(branch) for branch in range(len(ids[name]))]
+            bridges = self._topology.bridges()
+            return [Contingency(id_, (branch,), splits=bridges[branch]) for branch, id_ in enumerate(ids[name])]
         if name == "generators":
             producing = np.flatnonzero(self._case.live(name)["p_max_mw"] > 0).tolist()
             return [Contingency(ids[name][unit], generators=(unit,)) for unit in producing]

@@ -37,12 +37,12 @@ class Guard:
             OutageScreen(grid, limits, [contingencies[position].branches for position in positions.tolist()])
             for positions in (self._preventive, self._corrective)
         )
-        self._finder = RemedyFinder()
+        self.restart()
         self._outage = lru_cache(int(_OUTAGE_CACHE_BYTES / 16 / (len(grid.branches) + 1)))(partial(Outage, grid))
 
     def restart(self) -> None:
         """Forget the remedies found so far."""
-        self._finder = RemedyFinder()
+        self._finder, self._hard = RemedyFinder(), set[int]()
 
     def inspect(self, point: OperatingPoint) -> Inspection:
         """The cheap checks come first, and the search for remedies only once they pass."""
@@ -63,7 +63,9 @@ class Guard:
     def _limit_cuts(
         self, point: OperatingPoint, limits: Ints, positions: Ints, flows: Floats, excess: Floats
     ) -> list[Cut]:
-        worst = np.argsort(-excess / np.maximum(np.abs(flows), 1.0))[:_MOST_CUTS_A_ROUND]
+        if not len(limits):
+            return []
+        worst = _worst_first(excess / np.maximum(np.abs(flows), 1.0))[:_MOST_CUTS_A_ROUND]
         signs = self.limits.direction(limits, flows)
         return [self._after(point, int(positions[at])).cut(limits[[at]], signs[[at]]) for at in worst]
 
@@ -105,31 +107,34 @@ class Guard:
         while pending.any() and not cuts:
             found = screen.overloads(flow_mw, allowed_mw, pending)
             pending &= found.worst_by_outage_mw > 0
-            for outage in dict.fromkeys(found.outage[np.argsort(-found.excess_mw)].tolist()):
-                if not pending[outage] or len(cuts) >= _MOST_CUTS_A_ROUND:
-                    continue
-                after = self._after(point, int(self._corrective[outage]))
-                answer = self._finder.find(after)
-                if isinstance(answer, Cut):
-                    cuts.append(answer)
-                elif not cuts:  # once the dispatch must change, its remedies are of no use
-                    moved_mw = flow_mw + self.grid.flow_changes(self.injectors.injection @ answer)
-                    cleared = pending & (screen.overloads(moved_mw, allowed_mw, pending).worst_by_outage_mw <= 0)
-                    cleared[outage] = True
-                    pending &= ~cleared
-                    remedies.append(replace(after.remedy(answer), contingencies=self._corrective[cleared]))
+            worst = dict.fromkeys(found.outage[_worst_first(found.excess_mw)].tolist())
+            # Those that have given a cut before are the likeliest to again, which spares the search for the rest.
+            for outages in ([outage for outage in worst if outage in self._hard], worst):
+                for outage in () if cuts else outages:
+                    if not pending[outage] or len(cuts) >= _MOST_CUTS_A_ROUND:
+                        continue
+                    after = self._after(point, int(self._corrective[outage]))
+                    answer = self._finder.find(after, flow_mw)
+                    if isinstance(answer, Cut):
+                        cuts.append(answer)
+                        self._hard.add(outage)
+                    elif not cuts:  # once the dispatch must change, its remedies are of no use
+                        cleared = pending & (screen.overloads(answer[1], allowed_mw, pending).worst_by_outage_mw <= 0)
+                        cleared[outage] = True
+                        pending &= ~cleared
+                        remedies.append(replace(after.remedy(answer[0]), contingencies=self._corrective[cleared]))
         return cuts
 
     def _rebalance_cuts(self, point: OperatingPoint, remedies: list[Remedy]) -> list[Cut]:
         cuts = []
         for position in self._rebalances[self.enforced[self._rebalances]].tolist():
             after = self._after(point, position)
-            move_mw = self._in_proportion_to_room(after)
-            answer = self._finder.find(after) if move_mw is None else move_mw
-            if isinstance(answer, Cut):
+            if (move_mw := self._in_proportion_to_room(after)) is not None:
+                remedies.append(after.remedy(move_mw))
+            elif isinstance(answer := self._finder.find(after, after.intact_flows()), Cut):
                 cuts.append(answer)
             else:
-                remedies.append(after.remedy(answer))
+                remedies.append(after.remedy(answer[0]))
         return cuts
 
     def _in_proportion_to_room(self, after: Aftermath) -> Floats | None:
@@ -142,5 +147,10 @@ class Guard:
         if abs(short_mw) > room_mw.sum() + TOLERANCE_MW:
             return None
         move_mw = room_mw * short_mw / max(room_mw.sum(), TOLERANCE_MW)
-        safe = (self.limits.loading(after.limit_flows(move_mw)) <= after.allowed_mw + TOLERANCE_MW).all()
-        return move_mw if safe else None
+        loading_mw = self.limits.loading(after.limit_flows(after.intact_flows(move_mw)))
+        return move_mw if (loading_mw <= after.allowed_mw + TOLERANCE_MW).all() else None
+
+
+def _worst_first(excess: Floats) -> Ints:
+    """Equals keep their order whatever the rounding, so that a run can be repeated exactly."""
+    return np.argsort(-excess.round(8), kind="stable")

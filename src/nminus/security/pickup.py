@@ -29,7 +29,7 @@ class Pickup:
         self._move_mw = np.zeros(len(point.mw))
         self._move_mw[self._units] = self._share * short_mw[self._part]
         self._stranded_mw = np.where(capacity > 0, 0, short_mw)
-        self._flows = after.limit_flows(self._move_mw)
+        self._flows = after.limit_flows(after.intact_flows(self._move_mw))
         final = point.mw + self._move_mw
         # Positive where a limit, or a unit's range, is broken.
         self.limit_excess_mw: Floats = after.limits.loading(self._flows) - after.allowed_mw

@@ -23,29 +23,32 @@ _MOST_ROWS_A_ROUND = 40
 class RemedyFinder:
     def __init__(self) -> None:
         self._lp = LinearProgram()
+        self._movers: Ints | None = None
         self._known: dict[int, tuple[Ints, Floats]] = {}  # the limits that each outage pressed last time
 
-    def find(self, after: Aftermath) -> Floats | Cut:
-        """The move of each injector, or a cut that the operating point breaks."""
+    def find(self, after: Aftermath, intact_mw: Floats) -> tuple[Floats, Floats] | Cut:
+        """From the intact flows with no move: each injector's move and the intact flows with it, or a broken cut."""
         point = after.point
         up, down = point.room_up_mw * after.survives, point.room_down_mw * after.survives
-        movers = np.flatnonzero(point.corrective_mw > 0)
-        by_mover = after.injectors.by_injector[movers]
-        short_mw = -after.by_part(after.injection_mw()) * after.contingency.shifts_injections
-        balance = self._balance(after, by_mover)
+        movers = self._prepare(after)
+        by_mover, balance = self._by_mover, self._balance(after, self._by_mover)
+        short_mw = np.zeros(after.part_count)
+        if after.contingency.shifts_injections:
+            short_mw = -after.by_part(after.injection_mw())
         if cut := self._lack_of_room(after, balance, up[movers], down[movers], short_mw):
             return cut
 
-        lp, count = self._without_rows(2 * len(movers) + 1), len(movers)
+        lp, count = self._lp, len(movers)
         columns = np.arange(2 * count + 1)  # moves up, moves down, and the overload that remains
         lp.set_bounds(columns, 0, np.concatenate([up[movers], down[movers], [0]]))
-        lp.set_costs(columns, columns != columns[-1])
         slack = TOLERANCE_MW / 4 * after.contingency.shifts_injections
         lp.add_rows(np.hstack([balance, -balance, np.zeros((len(balance), 1))]), short_mw - slack, short_mw + slack)
 
-        before, move = after.limit_flows(), np.zeros(len(point.mw))
+        before, move = after.limit_flows(intact_mw), np.zeros(len(point.mw))
         limits, signs = np.empty(0, dtype=np.intp), np.empty(0)
-        new = self._known.get(after.position) or self._overloaded(after, before, limits, signs)
+        new = self._known.get(after.position, (limits, signs))
+        more = self._overloaded(after, before, *new)
+        new = np.append(new[0], more[0]), np.append(new[1], more[1])
         while True:
             effect = (by_mover @ after.shift_factors(*new)[0].T).T
             room_mw = after.allowed_mw[new[0]] - new[1] * before[new[0]] + TOLERANCE_MW / 2
@@ -56,23 +59,26 @@ class RemedyFinder:
                 if cut.excess_mw(point) > TOLERANCE_MW / 2:
                     return cut
                 # The main problem already keeps this cut, so what remains is the solver's rounding. Allow it.
-                lp.set_costs(columns, columns != columns[-1])
                 lp.set_bounds(columns[-1:], 0, max(remaining_mw, 0) + TOLERANCE_MW)
                 if (solution := lp.solve()) is None:
                     return cut
             move[movers] = solution.values[:count] - solution.values[count : 2 * count]
-            new = self._overloaded(after, after.limit_flows(move), limits, signs)
+            moved_mw = after.intact_flows(move)
+            new = self._overloaded(after, after.limit_flows(moved_mw), limits, signs)
             if not len(new[0]):
                 pressed = solution.row_duals[after.part_count :] != 0
                 self._known[after.position] = limits[pressed], signs[pressed]
-                return move
+                return move, moved_mw
 
-    def _without_rows(self, column_count: int) -> LinearProgram:
-        if self._lp.column_count != column_count:
+    def _prepare(self, after: Aftermath) -> Ints:
+        """Empty the LP, and give it columns for those that may move."""
+        movers = np.flatnonzero(after.point.corrective_mw > 0)
+        if self._movers is None or not np.array_equal(movers, self._movers):
+            self._movers, self._by_mover = movers, after.injectors.by_injector[movers]
             self._lp = LinearProgram(presolve="off", dual_feasibility_tolerance=1e-9)
-            self._lp.add_columns(np.zeros(column_count))
+            self._lp.add_columns(np.append(np.ones(2 * len(movers)), 0))
         self._lp.delete_rows(np.arange(self._lp.row_count))
-        return self._lp
+        return movers
 
     @staticmethod
     def _balance(after: Aftermath, by_mover: sparse.csr_array) -> Floats:
@@ -106,6 +112,7 @@ class RemedyFinder:
         self._lp.set_bounds(columns[-1:], -np.inf if len(limits) else 0, np.inf)
         solution = self._lp.solve()
         duals = self._lp.infeasibility_ray() if solution is None else solution.row_duals
+        self._lp.set_costs(columns, columns != columns[-1])
         if duals is None:
             raise SolverError(f"HiGHS could not tell whether outage '{after.contingency.name}' has a remedy.")
         weights = -duals[after.part_count :]

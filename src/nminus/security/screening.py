@@ -46,7 +46,7 @@ class OutageScreen:
 
     def overloads(self, flow_mw: Floats, allowed_mw: Floats, among: Bools | None = None) -> Overloads:
         """Screen the intact branch flows against what each limit may carry after an outage."""
-        excess = np.full(len(allowed_mw), TOLERANCE_MW)
+        excess = np.zeros(len(allowed_mw))
         outage, flow = np.full(len(allowed_mw), -1), np.zeros(len(allowed_mw))
         by_outage = np.full(self._count, -np.inf)
         for members, group in self._groups:
@@ -54,9 +54,11 @@ class OutageScreen:
             outages = members if chosen is None else members[chosen]
             if not len(outages):
                 continue
-            for limits, after, over in group.suspects(flow_mw, allowed_mw, chosen):
-                worst = over.argmax(axis=1)
-                rows = np.flatnonzero(over[np.arange(len(limits)), worst] > excess[limits])
+            chosen = None if len(outages) == len(members) else chosen
+            for limits, after, over in group.overloaded(flow_mw, allowed_mw, chosen):
+                # Among equals, such as twin circuits, take the first whatever the rounding.
+                worst = (over > over.max(axis=1, keepdims=True) - 1e-9).argmax(axis=1)
+                rows = np.flatnonzero(over[np.arange(len(limits)), worst] > excess[limits] + 1e-9)
                 if len(rows):
                     at = rows, worst[rows]
                     excess[limits[rows]], flow[limits[rows]], outage[limits[rows]] = over[at], after[at], outages[at[1]]
@@ -72,40 +74,49 @@ class _SameSize:
         self._grid, self._limits, self._outages = grid, limits, outages
         self._lost, self._slot = np.unique(outages, return_inverse=True)  # G has a column for each lost branch
         self._slot = self._slot.reshape(outages.shape)
+        self._in_order = np.array_equal(outages.T, [self._lost])
         self._block = int(np.clip(_BLOCK_BYTES / 8 / len(grid.branches), 32, _BLOCK))
         self._cache: dict[int, Floats] = {}
         self._typical_mw: Floats | None = None
 
-    def suspects(
+    def overloaded(
         self, flow_mw: Floats, allowed_mw: Floats, chosen: Ints | None
     ) -> Iterator[tuple[Ints, Floats, Floats]]:
-        """Blocks of the limits that the bound cannot clear, with their flow and excess after each chosen outage."""
+        """Blocks of the overloaded limits, with their flow and excess after each chosen outage."""
         typical_mw = self._prepare(flow_mw) if self._typical_mw is None else self._typical_mw
-        which = slice(None) if chosen is None else chosen
-        slot = self._slot[which]
-        sent = np.einsum("cij,cj->ci", self._inverse[which], flow_mw[self._outages[which]])
+        slot, inverse, outages = self._slot, self._inverse, self._outages
+        if chosen is not None:
+            slot, inverse, outages = slot[chosen], inverse[chosen], outages[chosen]
+        size = slot.shape[1]
+        sent = inverse[:, 0] * flow_mw[outages] if size == 1 else np.einsum("cij,cj->ci", inverse, flow_mw[outages])
         most_sent = np.zeros(len(self._lost))
         np.maximum.at(most_sent, slot.ravel(), np.abs(sent).ravel())
 
         change = self._small_bound * (most_sent / typical_mw).max()
         if len(self._large):
-            large = np.maximum.reduceat(self._large * most_sent[self._large_column], self._large_start)
+            large = np.maximum.reduceat(self._large * most_sent.take(self._large_column), self._large_start)
             change[self._large_limit] = np.maximum(change[self._large_limit], large)
         before = self._limits.weights @ flow_mw
-        suspects = np.flatnonzero(self._limits.loading(before) + slot.shape[1] * change > allowed_mw + TOLERANCE_MW)
+        suspects = np.flatnonzero(self._limits.loading(before) + size * change > allowed_mw + TOLERANCE_MW)
 
         for start in range(0, len(suspects), _BLOCK):
             limits = suspects[start : start + _BLOCK]
             rows = self._rows(limits)
-            after = rows.take(slot[:, 0], axis=1) * sent[:, 0]
-            for position in range(1, slot.shape[1]):
+            after = rows if chosen is None and self._in_order else rows.take(slot[:, 0], axis=1)
+            after *= sent[:, 0]
+            for position in range(1, size):
                 after += rows.take(slot[:, position], axis=1) * sent[:, position]
-            after += before[limits, None]
-            over = np.abs(after)
-            one_way = ~self._limits.two_way[limits]
-            over[one_way] = after[one_way]
-            over -= allowed_mw[limits, None]
-            yield limits, after, over
+            two_way, allowed = self._limits.two_way[limits], allowed_mw[limits] + TOLERANCE_MW
+            over = (before[limits] + after.max(axis=1) > allowed) | two_way & (
+                before[limits] + after.min(axis=1) < -allowed
+            )
+            if over.any():
+                after = after[over] + before[limits[over], None]
+                yield (
+                    limits[over],
+                    after,
+                    np.where(two_way[over, None], np.abs(after), after) - allowed_mw[limits[over], None],
+                )
 
     def _rows(self, limits: Ints) -> Floats:
         missing = [limit for limit in limits.tolist() if limit not in self._cache]

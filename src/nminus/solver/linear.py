@@ -13,6 +13,13 @@ from nminus.errors import SolverError
 
 _STATUS = highspy.HighsModelStatus
 _ANSWERS = (_STATUS.kOptimal, _STATUS.kModelEmpty, _STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
+# Nearly parallel rows can leave the simplex method just outside its tolerances. Another path usually gets there.
+_FALLBACKS: tuple[dict[str, Any], ...] = (
+    {"presolve": "on"},
+    {"solver": "ipm", "presolve": "on"},
+    {"simplex_strategy": 4, "simplex_scale_strategy": 0},
+    {"primal_feasibility_tolerance": 1e-5, "dual_feasibility_tolerance": 1e-5},
+)
 
 
 @dataclass(frozen=True)
@@ -62,7 +69,7 @@ class LinearProgram:
 
     def add_rows(self, entries: sparse.sparray | Floats, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Ints:
         count, first = entries.shape[0], self.row_count
-        matrix = _packed(sparse.csr_array(entries), count)
+        matrix = _packed(entries if isinstance(entries, np.ndarray) else sparse.csr_array(entries), count)
         _check(self._highs.addRows(count, _each(lower, count), _each(upper, count), *matrix), "a row")
         return np.arange(first, first + count)
 
@@ -87,15 +94,22 @@ class LinearProgram:
     def solve(self) -> Solution | None:
         """The optimum, or None if no point is feasible."""
         self._highs.run()
-        if self._highs.getModelStatus() not in _ANSWERS:
-            self._highs.clearSolver()  # a stale basis can stall the simplex method where a cold start does not
-            self._highs.run()
+        for options in _FALLBACKS:
+            if self._highs.getModelStatus() not in _ANSWERS:
+                self._run_cold(options)
         status = self._highs.getModelStatus()
         if status not in _ANSWERS:
             raise SolverError(f"HiGHS gave no answer: {self._highs.modelStatusToString(status)}.")
         if status not in (_STATUS.kOptimal, _STATUS.kModelEmpty):
             return None
         return self._solution()
+
+    def _run_cold(self, options: dict[str, Any]) -> None:
+        usual = {name: self._highs.getOptionValue(name)[1] for name in options}
+        self._highs.clearSolver()
+        self.set_options(**options)
+        self._highs.run()
+        self.set_options(**usual)
 
     def infeasibility_ray(self) -> Floats | None:
         """After an infeasible solve: multipliers of the rows, signed as their duals, that prove it."""
@@ -104,7 +118,8 @@ class LinearProgram:
 
     def _solution(self) -> Solution:
         found = self._highs.getSolution()
-        return Solution(self._highs.getObjectiveValue(), np.array(found.col_value), np.array(found.row_dual))
+        values, duals = (np.fromiter(numbers, float, len(numbers)) for numbers in (found.col_value, found.row_dual))
+        return Solution(self._highs.getObjectiveValue(), values, duals)
 
 
 def _each(value: ArrayLike, count: int) -> Floats:
@@ -115,6 +130,9 @@ def _each(value: ArrayLike, count: int) -> Floats:
 def _packed(matrix: Any, count: int) -> tuple[int, Any, Any, Any]:
     if matrix is None:
         return 0, np.zeros(count, dtype=np.int32), np.empty(0, dtype=np.int32), np.empty(0)
+    if isinstance(matrix, np.ndarray):  # small dense rows are added often, and SciPy's checks would cost most
+        rows, columns = np.nonzero(matrix)
+        return len(rows), np.searchsorted(rows, np.arange(count)), columns, matrix[rows, columns]
     return matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
 
 
