@@ -35,6 +35,28 @@ def with_criterion(rows: pd.DataFrame, /, **headings: str) -> pd.DataFrame:
     return headed(rows, **({"criterion": "Criterion"} if "criterion" in rows else {}), **headings)
 
 
+def commitment_sections(costs: pd.DataFrame, dollars: str) -> Iterator[Section]:
+    """`costs` has a row for each criterion."""
+    if "gap" not in costs:
+        return
+    span = {"cost_of_security_low": "Cost of security, from", "cost_of_security_high": "To"}
+    yield Section(
+        f"Commitment, {dollars}",
+        "Each total cost is above the best possible by at most its MILP gap, so a smaller difference means nothing. "
+        "Prices hold the commitment fixed. Make-whole payments would cover the units' losses, and are in no surplus.",
+        table=headed(
+            costs.assign(percent=100 * costs["gap"]),
+            criterion="Criterion",
+            startup_cost="Starts and stops",
+            make_whole="Make-whole",
+            gap_cost="MILP gap",
+            percent="Gap, %",
+            **(span if "cost_of_security_low" in costs else {}),
+        ),
+        brief=True,
+    )
+
+
 def price_section(result: Result, hours: float) -> Section:
     buses, binding = by_criterion(result, "buses"), by_criterion(result, "binding")
     views = {name: (rows["lmp"].to_numpy(), binding[name]["limit"]) for name, rows in buses.items()}

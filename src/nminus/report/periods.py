@@ -118,7 +118,12 @@ def settlement_sections(result: Result, hours: float) -> Iterator[Section]:
     name, rows = list(by_criterion(result, "settlements").items())[-1]
     dollars, mw = money_unit(hours), energy_unit(hours)
     change = {"surplus_change": f"Change from {result.reference}"} if "surplus_change" in rows else {}
-    money = {"day_ahead_revenue": "Day-ahead revenue", "real_time_revenue": "Real-time revenue", "surplus": "Surplus"}
+    money = {
+        "day_ahead_revenue": "Day-ahead revenue",
+        "real_time_revenue": "Real-time revenue",
+        "cost": "Cost, or minus value",
+        "surplus": "Surplus",
+    }
     kinds = rows.groupby("kind", sort=False, as_index=False)[[*money, *change]].sum()
     yield Section(
         f"Both settlements under {name}, {dollars}",
@@ -144,7 +149,13 @@ def settlement_sections(result: Result, hours: float) -> Iterator[Section]:
     )
     yield Section(
         f"Surplus by area and kind of player under {name}, {dollars}",
-        table=headed(rows.sort_values("area", kind="stable"), area="Area", kind="Kind", **money, **change),
+        table=headed(
+            rows.sort_values("area", kind="stable", key=lambda area: area.mask(area == "(none)")),
+            area="Area",
+            kind="Kind",
+            **money,
+            **change,
+        ),
         rows=40,
     )
 

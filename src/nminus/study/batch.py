@@ -7,13 +7,14 @@ one found thus depends on the batch alone, and not on the process that ran it or
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 
+import numpy as np
 import pandas as pd
 
-from nminus.arrays import Ints
+from nminus.arrays import Floats, Ints
 from nminus.case import series
 from nminus.case.model import Case
 from nminus.market.claims import auditor_of, claim_of
@@ -58,7 +59,7 @@ class Desk:
 
 
 def clear_batch(desk: Desk, batch: Batch) -> Accounts:
-    return _Run(desk, batch).accounts()
+    return (_CommittedRun if desk.options.commit else _Run)(desk, batch).accounts()
 
 
 class _Run:
@@ -67,7 +68,7 @@ class _Run:
         self._given = {name: rows for name, rows in batch.series.items() if name.startswith(series.REAL_TIME)}
         self._market = desk.market.with_series({key: it for key, it in batch.series.items() if key not in self._given})
         self._offered = batch.period.offered(desk.market.case)
-        self._engine, self._auditor = desk.tools(batch.criterion)
+        self._engine, self._auditor = self._tools(desk, batch.criterion)
         self._books = Books(
             self._market, self._engine.outages, desk.options.audit, batch.period.step_h, desk.with_details
         )
@@ -83,6 +84,9 @@ class _Run:
         self._audit(claims, self._market)
         self._price_outages()
         return self._books.closed()
+
+    def _tools(self, desk: Desk, criterion: int) -> tuple[Engine, Auditor]:
+        return desk.tools(criterion)
 
     def _hour(self, at: int) -> Hour:
         return self._market.hour(self._period.times[at], self._offered[at])
@@ -146,3 +150,49 @@ class _Run:
             for outage in outages:
                 hours = self._period.weights[at] * self._period.step_h
                 saved[outage] += hours * saving(self._engine, self._hour(at), outage, cost)
+
+
+class _CommittedRun(_Run):
+    """The day-ahead hours are the commitment's own, with its ramps, storage and reserves."""
+
+    def _tools(self, desk: Desk, criterion: int) -> tuple[Engine, Auditor]:
+        from nminus.commitment.committed import commit_case
+
+        outages, options = desk.lists[criterion], self._options
+        self._committed = commit_case(
+            self._market.case, outages.criterion, self._period.times, gap=options.gap, time_limit=options.time_limit
+        )
+        self._market = Market(self._committed.case)
+        self._dispatch_mw: list[Floats] = []
+        return Engine(self._market, outages), auditor_of(self._market, outages, options.audit)
+
+    def accounts(self) -> Accounts:
+        accounts, committed, weight = super().accounts(), self._committed, self._period.weights[0]
+        accounts.sums |= {
+            "switching_cost": weight * self._by_unit(committed.switching_cost.sum()),
+            "reserve_cost": weight * self._by_unit(committed.reserve_cost.sum()),
+            "make_whole": weight * self._by_unit(committed.make_whole),
+            "gap": weight * np.array([committed.gap_cost, committed.objective]),
+        }
+        on = committed.case.series["commitment"].reindex(columns=self._unit_names, fill_value=1.0)
+        accounts.rows |= {"on": [on.loc[self._period.times].to_numpy()], "mw": [np.array(self._dispatch_mw)]}
+        return replace(accounts, notes=[*committed.notes], warnings=[*committed.warnings])
+
+    @property
+    def _unit_names(self) -> pd.Series:
+        return self._market.players.table["name"].iloc[self._market.players.of("generator")]
+
+    def _by_unit(self, amounts: pd.Series) -> Floats:
+        return amounts.reindex(self._unit_names, fill_value=0.0).to_numpy(dtype=float)
+
+    def _day_ahead(self, at: int) -> Clearing:
+        clearing = self._committed.clearing(self._market, self._period.times[at])
+        self._dispatch_mw.append(clearing.point.mw)
+        return clearing
+
+    def _enter(self, at: int, ledgers: dict[str, Ledger], totals: Mapping[str, float] | None = None) -> None:
+        """Starts, stops and reserve count in their units' costs."""
+        time, cost = self._period.times[at], np.zeros(len(self._market.players))
+        extra = self._committed.switching_cost.loc[time] + self._committed.reserve_cost.loc[time]
+        cost[self._market.players.of("generator")] = self._by_unit(extra)
+        super()._enter(at, {name: replace(ledger, cost=ledger.cost + cost) for name, ledger in ledgers.items()})

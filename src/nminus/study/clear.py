@@ -37,6 +37,7 @@ def clear(
     commit: bool = False,
     gap: float | None = None,
     time_limit: float | None = None,
+    ac_check: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     out: Folder = None,

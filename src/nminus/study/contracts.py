@@ -59,7 +59,7 @@ def contracts(
     tables = _tables(pd.concat(drawn).groupby(["seller", "buyer"], as_index=False).sum(), units, loads)
 
     notes = [*case.notes, "The contracts are drawn at random for the case's snapshot. They are not data."]
-    if idle := np.count_nonzero(~np.isin(unit_island, load_island)):
+    if idle := int(np.count_nonzero(~np.isin(unit_island, load_island))):
         notes.append(f"No contract goes to {counted(idle, 'generator')} in islands with no load.")
     count, total_mw = len(tables["contracts"]), tables["contracts"]["mw"].sum()
     figures = {"contract_count": count, "contracted_mw": total_mw, "share": share, "seed": seed}

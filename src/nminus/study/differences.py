@@ -50,6 +50,7 @@ def comparison(case: Case, outcomes: Sequence[Outcome], period: Period | None) -
         tables |= {"statistics": _statistics(tables, figures)} | period.tables
     notes = [*case.notes, *(note for outcome in outcomes for note in outcome.notes)]
     warnings = [warning for outcome in outcomes for warning in outcome.warnings]
+    warnings += _within_gap(figures)
     return Result("compare", case.name, _headline(case.name, tables["costs"]), summary, tables, notes, warnings)
 
 
@@ -97,7 +98,25 @@ def system_changes(outcome: Outcome, reference: Outcome) -> dict[str, float]:
 
 def _changes(outcome: Outcome, reference: Outcome) -> dict[str, float]:
     cost_of_security = outcome.figures["total_cost"] - reference.figures["total_cost"]
-    return {"cost_of_security": cost_of_security} | system_changes(outcome, reference)
+    changes = {"cost_of_security": cost_of_security} | system_changes(outcome, reference)
+    if "gap_cost" in outcome.figures:
+        # Each cost lies above its optimum by at most its own gap.
+        down, up = (0, 0) if outcome is reference else (outcome.figures["gap_cost"], reference.figures["gap_cost"])
+        changes |= {"cost_of_security_low": cost_of_security - down, "cost_of_security_high": cost_of_security + up}
+    return changes
+
+
+def _within_gap(figures: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    spans = {
+        name: (own["cost_of_security_low"], own["cost_of_security_high"])
+        for name, own in figures.items()
+        if "gap" in own
+    }
+    return [
+        f"The MILP gap hides the cost of {name}: it lies between {money(low)} and {money(high)}. Lower --gap."
+        for name, (low, high) in spans.items()
+        if low <= 0 <= high and high - low > 0.01
+    ]
 
 
 def _headline(case: str, costs: pd.DataFrame) -> str:
@@ -112,6 +131,8 @@ def _headline(case: str, costs: pd.DataFrame) -> str:
         )
         if abs(row.penalty_cost_change) >= 0.005:
             clause += f" (with penalties {_moved(row.penalty_cost_change, 'up', 'down')})"
+        if "gap" in costs and (doubt := max(row.gap_cost, first["gap_cost"])) >= 0.005:
+            clause += f" (within a MILP gap of {money(doubt)})"
         clauses.append(clause + ("" if clauses else f" {span}"))
     joined = " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
     words = f"On {case}, against the {money(first['total_cost'])} cost of {first['criterion']}, {joined}."

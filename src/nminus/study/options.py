@@ -36,6 +36,7 @@ class Options:
     commit: bool = False
     gap: float | None = None
     time_limit: float | None = None
+    ac_check: bool = False
     workers: int | None = None
     scheduler: str | None = None
     out: Folder = None

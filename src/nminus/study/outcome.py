@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from nminus.errors import counted, listing
+from nminus.market.engine import Clearing
 from nminus.market.hours import Market
 from nminus.market.ledger import Ledger
 from nminus.market.tables import INTACT_NAME, ledger_tables
@@ -22,9 +23,12 @@ class Outcome:
     tables: dict[str, pd.DataFrame]
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    clearing: Clearing | None = None  # of a snapshot
 
 
-def outcome_of(market: Market, outages: ContingencyList, ledger: Ledger, verdict: Verdict) -> Outcome:
+def outcome_of(
+    market: Market, outages: ContingencyList, ledger: Ledger, verdict: Verdict, committed: bool = False
+) -> Outcome:
     """The part that a snapshot and a period have in common."""
     figures = {
         "criterion": outages.criterion,
@@ -39,7 +43,8 @@ def outcome_of(market: Market, outages: ContingencyList, ledger: Ledger, verdict
     notes = list(outages.notes)
     if outages.skipped_islanding:
         notes.append("Built-in sets leave out the outages that split the grid. The table skipped_islanding lists them.")
-    if len(market.players.of("storage")) and "storage" not in market.case.series:
+    stores = market.players.of("storage")
+    if len(stores) and "storage" not in market.case.series and not committed:
         notes.append("Storage stays idle, since each hour clears alone. --commit or series/storage.csv schedules it.")
     return Outcome(outages.criterion, figures, tables, notes, _warnings(figures, tables))
 

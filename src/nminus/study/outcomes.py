@@ -13,7 +13,9 @@ from nminus.errors import listing
 from nminus.market.hours import Market
 from nminus.progress import Progress
 from nminus.security.criteria import ContingencyList, Outages
+from nminus.study.ac_hours import check_period, check_snapshot
 from nminus.study.accounts import DAY_AHEAD, FINAL, Accounts
+from nminus.study.commitment import add_commitment
 from nminus.study.details import detail_tables
 from nminus.study.options import Options
 from nminus.study.outcome import Outcome, outcome_of
@@ -42,7 +44,9 @@ def outcomes_of(
     if period is None:
         market, rank = Market(case), _DEFAULT_RANK if options.rank is None else options.rank
         outcomes = [clear_snapshot(market, listed, options.audit, rank, progress) for listed in lists]
-        if options.workers or options.scheduler:
+        if options.ac_check:
+            check_snapshot(outcomes[0], market, lists[0], options, progress)
+        elif options.workers or options.scheduler:
             outcomes[0].notes.append("A snapshot clears in one process. --workers and --scheduler share out a period.")
     else:
         notes = []
@@ -56,10 +60,12 @@ def outcomes_of(
                 notes.append("Outages are ranked by rent alone. --rank N adds what dropping each would save.")
         schedule = Schedule(case, lists, period, options, Path(options.out) / folder if options.out else None)
         market = schedule.desk.market.with_series(case.series if period.dated else {})
-        outcomes = [
-            _period_outcome(market, listed, period, options, accounts)
-            for listed, accounts in zip(lists, schedule.run(progress), strict=True)
-        ]
+        totals = schedule.run(progress)
+        outcomes = [_period_outcome(market, period, options, *pair) for pair in zip(lists, totals, strict=True)]
+        if options.ac_check:
+            check_period(
+                outcomes[0], market.with_series(period.series(case)), lists[0], period, totals[0], options, progress
+            )
         outcomes[0].notes += notes
     for name in FOLDERS if options.out else ():  # an earlier study's files must not pass for this one's
         if period is None or (name == CLEARED) != (folder == CLEARED):
@@ -68,15 +74,17 @@ def outcomes_of(
 
 
 def _period_outcome(
-    market: Market, outages: ContingencyList, period: Period, options: Options, accounts: Accounts
+    market: Market, period: Period, options: Options, outages: ContingencyList, accounts: Accounts
 ) -> Outcome:
-    outcome = outcome_of(market, outages, accounts.ledgers[FINAL], accounts.verdict)
+    outcome = outcome_of(market, outages, accounts.ledgers[FINAL], accounts.verdict, options.commit)
     outcome.notes = [*period.notes, *outcome.notes, *accounts.notes]
     outcome.warnings += [*period.warnings, *accounts.warnings]
     if period.real_time_step:
         add_settlements(outcome, market, outages, accounts.ledgers)
     elif any(name.startswith(REAL_TIME_SERIES) for name in market.case.series):
         outcome.notes.append("This is the day-ahead market alone. --real-time also settles the real-time series.")
+    if options.commit:
+        add_commitment(outcome, market, period, accounts)
     _add_outages(outcome, outages, accounts, options.rank or 0)
     if not period.dated:
         ahead = accounts.ledgers.get(DAY_AHEAD, accounts.ledgers[FINAL])

@@ -76,12 +76,13 @@ class Period:
 
     def standing(self, case: Case) -> Case:
         """The case with no series, and with no more timed rows than the period needs to know every player."""
-        tables, offered = dict(case.tables), self.offered(case)
+        fewer: dict[str, Any] = {}
         for name in TIMED_TABLES:
-            if (rows := tables[name])["time"].notna().any():
-                who = rows.filter([TABLES[name].key, "side", "bus", "from_bus", "to_bus"])
-                tables[name] = rows[rows["time"].isna() | rows["time"].isin(offered) | ~who.duplicated()]
-        return replace(case, tables=Tables(tables), series=Tables())
+            if (rows := case.tables[name])["time"].notna().any():
+                first = ~rows.filter([TABLES[name].key, "side", "bus", "from_bus", "to_bus"]).duplicated()
+                if not (kept := first | rows["time"].isna() | rows["time"].isin(self.offered(case))).all():
+                    fewer[name] = rows[kept]
+        return replace(case, series=Tables()).replace(**fewer)
 
 
 def period_of(case: Case, options: Options) -> Period | None:

@@ -45,7 +45,7 @@ class Schedule:
         if options.commit and not self._scheduler and len(case.generators) * len(period.times) > _SMALL_COMMITMENT:
             self._workers = self._workers or core_count()  # few batches and long, so do not try the first one alone
 
-        choices = replace(options, workers=None, scheduler=None, out=None, start=None, end=None)
+        choices = replace(options, workers=None, scheduler=None, out=None, ac_check=False, start=None, end=None)
         self._build = partial(Desk, standing, lists, choices, self._keeps_details or bool(self._streamed))
         self.desk = self._build()
         self._batches = [

@@ -31,6 +31,7 @@ def clear_snapshot(market: Market, outages: ContingencyList, audit: str, rank: i
     verdict = auditor_of(market, outages, audit).check([claim_of(market, clearing, ledger)])
 
     outcome = outcome_of(market, outages, ledger, verdict)
+    outcome.clearing = clearing
     outcome.figures |= snapshot_figures(market, clearing.lmp, clearing.point.mw)
     parts, terms = split_prices(market, outages, clearing)
     outcome.tables |= {"buses": outcome.tables["buses"].join(parts), "price_terms": terms}

@@ -80,7 +80,7 @@ def what_if(
         for text in as_list(texts):
             change(text)
     notes = [*base.notes, *other.notes, *changes.notes]
-    other, responsive = other.replace(**changes.tables), None  # type: ignore[arg-type]
+    other, responsive = other.replace(**changes.tables), None
     if responsive_share is not None:
         responsive = ResponsiveDemand(other, period, responsive_share, prices)
         other = responsive.case
@@ -96,8 +96,9 @@ def what_if(
 
     before = outcomes_of(base, names, period, options, progress, BASE)
     after = outcomes_of(other, names, period, options, progress, CHANGED)
-    for outcome in after if responsive else ():
-        responsive.revalue(outcome)
+    if responsive:
+        for outcome in after:
+            responsive.revalue(outcome)
     return _result(base.name, changes.words, before, after, period, yearly_cost, notes)
 
 
@@ -154,7 +155,7 @@ def _result(
     ]
     tables = {
         "benefits": pd.DataFrame(benefits),
-        "costs": scalar_table(own[label] for own in criteria.values() for label in ("base", "changed")),
+        "costs": scalar_table(outcome.figures for pair in zip(before, after, strict=True) for outcome in pair),
     } | {key: pd.concat([part[key] for part in stacked], ignore_index=True) for key in stacked[0]}
     if period and period.dated:
         figures["period"] = period.figures

@@ -91,6 +91,9 @@ def clear(
     relax_minimums: RelaxMinimums = None,
     hard_limits: HardLimits = None,
     audit: Audit = "fast",
+    ac_check: Annotated[
+        bool, Option("--ac-check", help="Run the dispatch and each outage through AC power flow.")
+    ] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: Json = False,

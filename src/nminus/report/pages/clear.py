@@ -1,7 +1,18 @@
 from collections.abc import Iterator
 
+import pandas as pd
+
 from nminus.report.charts import bars
-from nminus.report.market import audit_words, energy_unit, limit_sections, money_unit, price_section, remedy_sections
+from nminus.report.loadability import ac_check_sections
+from nminus.report.market import (
+    audit_words,
+    commitment_sections,
+    energy_unit,
+    limit_sections,
+    money_unit,
+    price_section,
+    remedy_sections,
+)
 from nminus.report.periods import day_sections, hour_sections, settlement_sections
 from nminus.report.section import Section, headed
 from nminus.result import Result, money
@@ -35,9 +46,11 @@ def sections(result: Result) -> Iterator[Section]:
         ),
         brief=True,
     )
+    yield from commitment_sections(pd.DataFrame([result.summary]), dollars)
     yield from day_sections(result)
     yield from settlement_sections(result, hours)
     yield from hour_sections(result)
+    yield from ac_check_sections(result)
     yield price_section(result, hours)
     yield from limit_sections(result, hours, brief=True)
     yield from remedy_sections(result)

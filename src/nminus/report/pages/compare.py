@@ -6,6 +6,7 @@ from nminus.report.charts import bars
 from nminus.report.market import (
     area_change_section,
     by_criterion,
+    commitment_sections,
     limit_sections,
     money_unit,
     price_section,
@@ -23,6 +24,7 @@ def sections(result: Result) -> Iterator[Section]:
     costs = result.costs
     hours, others = costs["hours"].iloc[0], costs["criterion"].tolist()[:0:-1]
     yield from _cost_sections(costs, money_unit(hours))
+    yield from commitment_sections(costs, money_unit(hours))
     yield from day_sections(result)
     yield from settlement_sections(result, hours)
     for name in others:
