@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from nminus.arrays import Floats
-from nminus.case.findings import Findings
 from nminus.case.model import Case
 from nminus.case.validation import POLYNOMIAL
+from nminus.errors import InputError, counted, listing
 
 
 @dataclass(frozen=True)
@@ -50,13 +51,22 @@ class Curve:
         return Curve(float(mw[0]), float(cost[0]), widths, np.diff(cost[hull]) / widths)
 
 
+_CURVES: WeakKeyDictionary[Case, tuple[Curve, ...]] = WeakKeyDictionary()
+
+
 def generator_curves(case: Case) -> list[Curve]:
     """A curve for each live generator, under the case's `blocks` and `relax_minimums`, from its untimed offers.
 
     A unit that has only timed offers gets a curve with no steps. One with no cost at all is refused.
     """
+    if case not in _CURVES:
+        _CURVES[case] = tuple(_curves(case))
+    return list(_CURVES[case])
+
+
+def _curves(case: Case) -> list[Curve]:
     units, offers = case.live("generators"), case.offers
-    _require_costs(case, units)
+    _require_costs(case)
     untimed = offers[offers["time"].isna()]
     rows_of = untimed.groupby("generator").indices
     mw, price = untimed["mw"].to_numpy(), untimed["price"].to_numpy()
@@ -103,14 +113,19 @@ def _polynomial_curve(low: float, high: float, polynomial: Floats, blocks: int |
     return Curve(low, at_min, breaks[1:] - breaks[:-1], prices, (a, b, c) if a > 0 else None)
 
 
-def _require_costs(case: Case, units: pd.DataFrame) -> None:
+def without_costs(case: Case) -> pd.DataFrame:
+    """The live generators that can vary their output, but have no cost for it."""
+    units = case.live("generators")
     has_cost = units[POLYNOMIAL].notna().any(axis=1) | units["generator"].isin(case.offers["generator"])
-    missing = units[~has_cost & (units["p_max_mw"] > units["p_min_mw"])]
-    findings = Findings()
-    findings.refuse(
-        missing.set_axis([case.place("generators", row) for row in missing.index]),
-        "generator '{generator}' has no cost. Give it rows in offers.csv, or a cost_linear in generators.csv.",
-    )
-    if findings.problems:
-        findings.problems.append("`nminus export CASE DIR` writes the case as tables, with an offers.csv to fill in.")
-    findings.raise_problems()
+    return units[~has_cost & (units["p_max_mw"] > units["p_min_mw"])]
+
+
+def _require_costs(case: Case) -> None:
+    missing = without_costs(case)
+    if len(missing):
+        raise InputError(
+            f"{case.place('generators', missing.index[0])}: there is no cost for "
+            f"{counted(len(missing), 'generator')}: {listing(missing['generator'], 20)}. "
+            "Give each its prices in offers.csv, or a cost_linear in generators.csv. "
+            "`nminus export CASE DIR` writes the case as tables, with an offers table to fill in."
+        )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from nminus.case.findings import Findings
 from nminus.case.settings import Settings
 
 
@@ -11,7 +12,7 @@ from nminus.case.settings import Settings
 class Draft:
     """Tables hold any of their schema's columns, as text or typed. Each row's index label is its place in a file.
 
-    Series are indexed by time, and may name their file in `attrs["place"]`.
+    Series are indexed by time. A table or series may name its file in `attrs["place"]`.
     """
 
     name: str
@@ -20,3 +21,9 @@ class Draft:
     settings: Settings = field(default_factory=Settings)
     notes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    unreadable: set[str] = field(default_factory=set)  # tables that a problem covers, so their ids are not known
+
+    @property
+    def findings(self) -> Findings:
+        """What is added to these is added to the draft."""
+        return Findings(self.problems, self.notes)

@@ -61,8 +61,8 @@ class Case:
     ) -> Case:
         """A new case with these whole tables, series or settings in place of its own, checked again."""
         changed = replace(self, name=name or self.name, settings=self.settings.updated(settings or {}))
-        if not tables and series is None:
-            return changed
+        if not tables and series is None and changed.settings.timezone == self.settings.timezone:
+            return self if (changed.name, changed.settings) == (self.name, self.settings) else changed
         kept = {key: table.set_axis(self._places[key]) for key, table in self.tables.items()}
         all_series = {**self.series, **(series or {})}
         return Case.from_draft(Draft(changed.name, kept | _frames(tables), all_series, changed.settings, [*self.notes]))
@@ -74,10 +74,15 @@ class Case:
 
     def live(self, table: str) -> pd.DataFrame:
         """The rows that are in service. They keep the index that they have in the whole table."""
-        rows = self.tables[table]
-        if table == "buses":
-            return rows[rows["type"] != "isolated"]
-        return rows[rows["in_service"]] if "in_service" in rows else rows
+        if table not in self._live:
+            rows = self.tables[table]
+            on = rows["type"] != "isolated" if table == "buses" else rows.get("in_service")
+            self._live[table] = rows if on is None or on.all() else rows[on]
+        return self._live[table].copy(deep=False)
+
+    @cached_property
+    def _live(self) -> dict[str, pd.DataFrame]:
+        return {}
 
     def bus_positions(self, buses: Iterable[str]) -> Ints:
         """Where these buses stand among the live ones: the order of every array over buses."""
@@ -104,6 +109,13 @@ def _frames(tables: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     for name, rows in tables.items():
         if name not in TABLES:
             raise InputError(f"There is no table '{name}'. Use one of: {', '.join(TABLES)}.{suggestion(name, TABLES)}")
-        frame = pd.DataFrame(rows)
+        try:
+            frame = pd.DataFrame(rows)
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                f"{name}: is not a table ({error}). Give a DataFrame, or a list for each column."
+            ) from None
+        if frame.index.name == TABLES[name].key and frame.index.name not in frame:
+            frame = frame.reset_index()
         frames[name] = frame.set_axis([f"{name}, row {row + 1}" for row in range(len(frame))])
     return frames

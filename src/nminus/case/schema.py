@@ -23,7 +23,7 @@ class Column:
     refers_to: str = ""  # the table whose ids this column holds
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """The first column is the id. Unless ids are `unique`, several rows may share one."""
 
@@ -73,6 +73,7 @@ _MTTF = Column("mttf_h", "number", "Mean time to failure; blank never fails", "h
 _TIME = Column("time", "time", "The hour for which the row replaces this id's untimed rows")
 _POWER_FACTOR = Column("power_factor", "number", "Lagging power factor", positive=True, most=1)
 _CORRECTIVE = _amount("corrective_mw", "MW", "How far it may move after an outage", 0)
+_NAME = Column("name", "text", "A longer name")
 _OWNER = Column("owner", "text", "The company behind it")
 
 # fmt: off
@@ -93,7 +94,7 @@ _TABLES = (
         _number("angle_deg", "deg", "Solved angle, where AC power flow starts"),
         Column("latitude", "number", "For the drawing", "deg", least=-90, most=90),
         Column("longitude", "number", "For the drawing", "deg", least=-180, most=360),
-        Column("name", "text", "A longer name"),
+        _NAME,
     )),
     Table("branches", "Lines and transformers", True, (
         _id("branch"),
@@ -106,7 +107,7 @@ _TABLES = (
         _number("shift_deg", "deg", "Phase shift", 0),
         _limit("rating_mw", "MW", "Limit in the intact grid; blank or 0 is unlimited"),
         _limit("emergency_mw", "MW", "Limit after an outage; blank or 0 is `rating_mw`"),
-        _MTTF, _IN_SERVICE,
+        _MTTF, _IN_SERVICE, _NAME,
     )),
     Table("generators", "Generating units; one with a negative range is a buyer", True, (
         _id("generator"), _bus(),
@@ -123,6 +124,7 @@ _TABLES = (
         _limit("q_max_mvar", "Mvar", "Most reactive output; blank is unlimited", -inf),
         _amount("v_set_pu", "pu", "Voltage set point", 1),
         _OWNER,
+        _NAME,
         Column("fuel", "text", "Its fuel or technology"),
         _IN_SERVICE, _MTTF,
         Column("must_run", "flag", "Whether commitment must keep it on", default=False),

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from numbers import Real
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -12,6 +12,8 @@ from nminus.errors import InputError, suggestion
 
 FORMAT_VERSION = 1
 MOST_BLOCKS = 1000
+SPELLING = ("date_order", "decimal_mark", "encoding")  # these say how the files are written, not what the case is
+_CHOICES = {"date_order": ("day-first", "month-first"), "decimal_mark": (".", ",")}
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,9 @@ class Settings:
     notes: tuple[str, ...] = _setting((), "Caveats, repeated in every result")
     base_mva: float = _setting(100.0, "The base of per-unit values")
     timezone: str = _setting("", "The zone of times that state no offset, such as `America/Chicago`")
+    date_order: str = _setting("", "`day-first` or `month-first`, for dates such as 03/04/2026")
+    decimal_mark: str = _setting("", "`.` or `,`, for numbers such as 1,234 in text files")
+    encoding: str = _setting("", "The code page of text files that are not Unicode, such as `cp1250`")
     fixed_demand_value: float = _setting(1000.0, "What fixed demand is worth in reported welfare, $/MWh")
     value_of_lost_load: float = _setting(10_000.0, "The cost of shedding fixed load, $/MWh")
     overload_price: float = _setting(2000.0, "The penalty on a flow above its limit, $/MWh")
@@ -51,7 +56,7 @@ class Settings:
         for key, value in values.items():
             where = f"{place}, {key}" if place else key
             if key not in known:
-                problems.append(f"{where}: no such setting. Remove or rename it.{suggestion(key, known)}")
+                problems.append(f"{where}: no such setting. Remove or rename it.{suggestion(str(key), known)}")
             elif value is not None:
                 try:
                     changes[key] = _checked(key, value)
@@ -74,12 +79,19 @@ def _checked(key: str, value: Any) -> Any:
         return _words(value)
     if isinstance(default, float):
         may_be_zero = key in ("fixed_demand_value", "reserve_requirement_mw")
-        is_number = isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+        is_number = isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e15
         if not is_number or value < 0 or (value == 0 and not may_be_zero):
             raise InputError(f"{value!r} will not do. Give a number {'of 0 or more' if may_be_zero else 'above 0'}.")
         return float(value)
     if not isinstance(value, type(default)):
         raise InputError(f"{value!r} will not do. Give {'true or false' if default is False else 'text in quotes'}.")
+    if value and value not in _CHOICES.get(key, (value,)):
+        raise InputError(f"'{value}' will not do. Give {' or '.join(map(repr, _CHOICES[key]))}.")
+    if key == "encoding" and value:
+        try:
+            "a".encode(value)
+        except (LookupError, ValueError):
+            raise InputError(f"'{value}' is not an encoding. Use a name such as 'cp1252'.") from None
     if key == "timezone" and value:
         try:
             ZoneInfo(value)

@@ -6,53 +6,46 @@ import pandas as pd
 from nminus.case.cells import typed
 from nminus.case.draft import Draft
 from nminus.case.findings import Findings
+from nminus.case.references import ELEMENT_TABLES, check_references, with_known_columns
 from nminus.case.schema import TABLES
 from nminus.case.series import checked_series
-from nminus.errors import counted, listing, suggestion
+from nminus.case.size import require_shape, require_within
+from nminus.errors import counted, listing
 
 Frames = dict[str, pd.DataFrame]
 POLYNOMIAL = ["cost_quadratic", "cost_linear", "cost_constant"]
-ELEMENT_TABLES = ("branches", "generators", "links", "loads")
 
 
 def validate(draft: Draft) -> tuple[Frames, Frames, list[str]]:
     """The typed tables, the series, and notes on what was assumed."""
     findings = Findings(list(draft.problems))
-    tables = {name: typed(draft.tables.get(name, pd.DataFrame()), table, findings) for name, table in TABLES.items()}
-    if tables["buses"].empty:
+    given = {name: draft.tables.get(name, pd.DataFrame()) for name in TABLES}
+    require_within("buses", len(given["buses"]), draft.name)
+    for name, rows in (given | draft.series).items():
+        require_shape(*rows.shape, rows.attrs.get("place", name))
+    tables = {name: typed(rows, TABLES[name], draft.settings, findings) for name, rows in given.items()}
+    if tables["buses"].empty and "buses" not in draft.unreadable:
         findings.problems.append(f"{draft.name}: the case has no buses. Add buses.csv or a network file.")
-        findings.raise_problems()
-    for rule in (_ids, _references, _isolated_buses, _ranges, _branches, _offers, _interfaces, _contingencies):
+    # Where a table's ids are not known, every mention of one would only add a false problem.
+    unknown = draft.unreadable | {name for name, rows in tables.items() if _lacks_ids(rows, name)}
+    check_references(tables, unknown, findings)
+    for rule in (_ids, _isolated_buses, _ranges, _branches, _offers, _interfaces, _contingencies, _interruptible):
         rule(tables, findings)
-    series = checked_series(draft, tables, findings)
+    series = {} if unknown else checked_series(with_known_columns(draft, tables, findings), tables, findings)
     findings.raise_problems()
     return tables, series, findings.notes
 
 
+def _lacks_ids(rows: pd.DataFrame, name: str) -> bool:
+    return bool((rows[TABLES[name].key] == "").all()) if len(rows) else name == "buses"
+
+
 def _ids(tables: Frames, findings: Findings) -> None:
     for name, table in TABLES.items():
-        if table.unique:
-            rows = tables[name]
+        rows = tables[name]
+        if table.unique and not rows[table.key].is_unique:
             repeated = rows[rows[table.key].duplicated() & (rows[table.key] != "")]
             findings.refuse(repeated, f"{table.key} '{{{table.key}}}' is given twice. Give each row its own id.")
-
-
-def _refuse_unknown(rows: pd.DataFrame, column: str, known: pd.Series, what: str, findings: Findings) -> None:
-    unknown = rows[~rows[column].isin(known) & (rows[column] != "")]
-    hints = [suggestion(name, known) if row < 3 else "" for row, name in enumerate(unknown[column])]
-    findings.refuse(
-        unknown.assign(hint=hints),
-        f"{column} '{{{column}}}' is not among the {what}. Correct it, or add it there.{{hint}}",
-    )
-
-
-def _references(tables: Frames, findings: Findings) -> None:
-    for name, table in TABLES.items():
-        for column in table.columns:
-            if column.refers_to and len(tables[name]):
-                known = tables[column.refers_to][TABLES[column.refers_to].key]
-                _refuse_unknown(tables[name], column.name, known, column.refers_to, findings)
-    _refuse_unknown(tables["reserves"], "area", tables["buses"]["area"], "areas of the buses", findings)
 
 
 def _isolated_buses(tables: Frames, findings: Findings) -> None:
@@ -104,7 +97,7 @@ def _branches(tables: Frames, findings: Findings) -> None:
     rows = tables["branches"]
     live = rows[rows["in_service"]]
     findings.refuse(
-        live[live["x_pu"] == 0],
+        live[live["x_pu"].abs() < 1e-12],
         "branch '{branch}' has zero reactance. Give it a small x_pu such as 0.0001, or merge its two buses.",
     )
     findings.refuse(
@@ -112,10 +105,7 @@ def _branches(tables: Frames, findings: Findings) -> None:
         "branch '{branch}' joins bus '{from_bus}' to itself. Correct one end, or remove it.",
     )
     tighter = live[(live["emergency_mw"] > 0) & (live["emergency_mw"] < live["rating_mw"])]
-    if len(tighter):
-        findings.notes.append(
-            f"Emergency ratings below the normal ones are used as given: {listing(tighter['branch'])}."
-        )
+    findings.note("Emergency ratings below the normal ones are used as given:", tighter["branch"])
     tables["branches"] = rows.assign(tap=rows["tap"].replace(0, 1.0))
 
 
@@ -147,12 +137,13 @@ def _offers(tables: Frames, findings: Findings) -> None:
             "A concave cost is replaced by its convex envelope, a straight line, for",
         ),
     ):
-        if which.any():
-            findings.notes.append(f"{note} {listing(units.loc[which, 'generator'])}.")
+        findings.note(note, units["generator"][which])
 
 
 def _interfaces(tables: Frames, findings: Findings) -> None:
     rows = tables["interfaces"]
+    if rows.empty:
+        return
     findings.refuse(rows[np.abs(rows["direction"].fillna(1)) != 1], "direction is {direction:g}. Give 1 or -1.")
     findings.refuse(rows[rows.duplicated(["interface", "branch"])], "'{interface}' lists '{branch}' twice. Remove one.")
     for column in ("limit_mw", "emergency_mw"):
@@ -168,7 +159,6 @@ def _contingencies(tables: Frames, findings: Findings) -> None:
     if rows.empty:
         return
     ids = {name: tables[name][TABLES[name].key] for name in ELEMENT_TABLES}
-    _refuse_unknown(rows, "element", pd.concat(ids.values()), "branches, generators, links or loads", findings)
     is_load = rows["element"].isin(ids["loads"])
     kinds = sum(rows["element"].isin(ids[name]).astype(int) for name in ELEMENT_TABLES[:3])
     changes = rows["load_change_mw"].fillna(0) != 0
@@ -179,4 +169,22 @@ def _contingencies(tables: Frames, findings: Findings) -> None:
     findings.refuse(
         rows[~is_load & (kinds > 0) & changes],
         "load_change_mw stands beside '{element}', which is not a load. Put it in a row whose element is the load.",
+    )
+
+
+def _interruptible(tables: Frames, findings: Findings) -> None:
+    rows, loads = tables["interruptible"], tables["loads"]
+    if rows.empty:
+        return
+    rows = rows[rows["bus"].isin(tables["buses"]["bus"])]
+    load_mw = loads[loads["in_service"]].groupby("bus")["p_mw"].sum().reindex(rows["bus"], fill_value=0).to_numpy()
+    rows = rows.assign(load=load_mw, total=rows.groupby("bus")["mw"].transform("sum").to_numpy())
+    alone = rows["mw"] > rows["load"] + 1e-6
+    findings.refuse(
+        rows[alone], "offer '{offer}' is for {mw:g} MW, but bus '{bus}' has only {load:g} MW of load. Lower its mw."
+    )
+    findings.refuse(
+        rows[(rows["total"] > rows["load"] + 1e-6) & ~rows["bus"].isin(rows["bus"][alone])].drop_duplicates("bus"),
+        "offer '{offer}' and the others at bus '{bus}' come to {total:g} MW, but it has only {load:g} MW of load. "
+        "Lower their mw.",
     )

@@ -1,59 +1,74 @@
-"""Case folders: a network file, tables, or both."""
+"""Case folders and workbooks: a network file, tables, or both."""
 
-import tomllib
 from pathlib import Path
 
 import pandas as pd
 
 from nminus.case.draft import Draft
-from nminus.case.schema import SERIES, TABLES, Table
-from nminus.case.settings import FORMAT_VERSION
-from nminus.errors import InputError
-from nminus.io.network_file import read_network
+from nminus.case.findings import Findings
+from nminus.case.schema import TABLES
+from nminus.errors import InputError, listing
+from nminus.io.contents import SETTINGS, Contents
+from nminus.io.networks.detect import read_network
+from nminus.io.outage_lists import add_outage_lists
+from nminus.io.overrides import lay_over
+from nminus.io.settings_file import read_settings
+from nminus.io.tables.reader import SERIES_PREFIX, read_tables
 
 
 def read_folder(folder: Path) -> Draft:
-    networks = sorted(folder.glob("network.*"))
-    if len(networks) > 1:
-        raise InputError(f"{folder}: holds {' and '.join(path.name for path in networks)}. Keep one network file.")
-    draft = read_network(networks[0]) if networks else Draft("")
-    draft.name = folder.resolve().name
-    if (folder / "case.toml").is_file():
-        _read_settings(folder / "case.toml", draft)
-    for name, table in TABLES.items():
-        if (rows := _read_table(folder, name)) is not None:
-            draft.tables[name] = _merged(draft.tables[name], rows, table) if name in draft.tables else rows
-    for name in SERIES:
-        if (rows := _read_table(folder / "series", name)) is not None:
-            draft.series[name] = rows
+    contents = Contents(Findings())
+    contents.add_folder(folder)
+    return _assembled(folder.resolve().name, contents)
+
+
+def read_case_workbook(path: Path) -> Draft:
+    contents = Contents(Findings())
+    contents.add_workbook(path)
+    return _assembled(path.stem, contents)
+
+
+def _assembled(name: str, contents: Contents) -> Draft:
+    draft = _network(contents)
+    contents.report_unread()
+    draft.name, network_base = name, draft.settings.base_mva if draft.tables else None
+    draft.problems += contents.findings.problems
+    draft.notes += contents.findings.notes
+    if settings := contents.tables.pop(SETTINGS, None):
+        with draft.findings.catching():
+            read_settings(settings, draft)
+    if network_base not in (None, draft.settings.base_mva):
+        draft.problems.append(
+            f"{name}: base_mva is set, but the network file's is {network_base:g}. Remove the setting."
+        )
+    if contents.findings.problems:  # a table may be in what could not be read
+        draft.unreadable |= TABLES.keys() - contents.tables.keys() - draft.tables.keys()
+    frames = read_tables(contents.tables, draft)
+    if "offers" in frames and _is_unfilled(frames["offers"]):
+        del frames["offers"]
+        draft.notes.append("The offers table has no prices yet, and is left out.")
+    lay_over(draft, {key: rows for key, rows in frames.items() if key in TABLES})
+    draft.series |= {key.removeprefix(SERIES_PREFIX): rows for key, rows in frames.items() if key not in TABLES}
+    if contents.outage_lists:
+        add_outage_lists(draft, contents.outage_lists)
     return draft
 
 
-def _read_settings(path: Path, draft: Draft) -> None:
-    try:
-        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except ValueError as error:
-        raise InputError(f"{path}: {error}. Mend the TOML there.") from None
-    if values.pop("format_version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise InputError(f"{path}: this nminus reads format_version {FORMAT_VERSION}. Upgrade nminus.")
-    draft.settings = draft.settings.updated(values, str(path))
+def _network(contents: Contents) -> Draft:
+    """The file called network.*. With no such file and no buses table, it is the one file in a network format."""
+    named = [path for path in contents.networks if path.stem.lower() == "network"]
+    paths = named or ([] if "buses" in contents.tables else contents.networks)
+    contents.unread += [path.name for path in contents.networks if path not in paths]
+    with contents.findings.catching():
+        if len(paths) > 1:
+            raise InputError(
+                f"{paths[0].parent}: holds {listing(path.name for path in paths)}. "
+                "Name the file that you mean, or keep just one of them as network.*."
+            )
+        return read_network(paths[0]) if paths else Draft("")
+    return Draft("", unreadable=set(TABLES))
 
 
-def _read_table(folder: Path, name: str) -> pd.DataFrame | None:
-    if (path := folder / f"{name}.csv").is_file():
-        rows = pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
-    elif (path := folder / f"{name}.parquet").is_file():
-        rows = pd.read_parquet(path)
-    else:
-        return None
-    rows.attrs["place"] = str(path)
-    return rows.set_axis([f"{path}, row {row + 2}" for row in range(len(rows))])
-
-
-def _merged(network: pd.DataFrame, rows: pd.DataFrame, table: Table) -> pd.DataFrame:
-    """Rows add to the network's, and override them by id. A blank cell keeps the network's value."""
-    kept = network[~network[table.key].isin(rows[table.key])]
-    if table.unique:
-        under = network.set_index(table.key).reindex(rows[table.key]).reset_index().set_axis(rows.index)
-        rows = rows.mask(rows == "").astype(object).combine_first(under.astype(object))
-    return pd.concat([kept, rows])
+def _is_unfilled(offers: pd.DataFrame) -> bool:
+    """As `export` writes it. Once one price is filled in, a blank one is an error."""
+    return "price" in offers and len(offers) > 0 and bool((offers["price"].isna() | (offers["price"] == "")).all())

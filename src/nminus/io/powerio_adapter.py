@@ -1,30 +1,38 @@
-"""The one module that imports powerio, which is young: the rest of the package sees plain tables."""
+"""The one module that imports powerio, which is young: the rest of the package sees plain data."""
 
+import io
+import json
 from dataclasses import dataclass
 from pathlib import Path
-
-import pandas as pd
-import powerio
+from typing import Any
 
 from nminus.errors import InputError
 
-_ELEMENTS = ("buses", "branches", "generators", "loads", "shunts", "hvdc")
-
 
 @dataclass(frozen=True)
-class ParsedNetwork:
-    base_mva: float
-    elements: dict[str, pd.DataFrame]
-    remarks: list[str]
+class Parsed:
+    kind: str  # such as 'BalancedNetwork' or 'ContingencySet'
+    data: dict[str, Any]
+    remarks: list[tuple[str, str]]  # each with its code, such as 'READ.PSSE.FIELD_DROPPED'
 
 
-def parse_network(path: Path) -> ParsedNetwork:
+def parse(path: Path, text: str | None = None, format: str | None = None) -> Parsed:
+    """`text` stands in for the file's own. The serialised form is used, since only it has circuit ids and names."""
+    import powerio
+
     try:
-        module = powerio.parse(path)
-    except (powerio.PowerIOError, ValueError, OSError) as error:
-        raise InputError(f"{path}: cannot be read as a network file: {error}. Mend or export it again.") from None
-    network = module.value
-    if not isinstance(network, powerio.BalancedNetwork):
-        raise InputError(f"{path}: holds no transmission network. Give a network file such as a MATPOWER case.")
-    elements = {name: pd.DataFrame(getattr(network, name)) for name in _ELEMENTS}
-    return ParsedNetwork(network.base_mva, elements, [finding.message for finding in module.diagnostics])
+        module = powerio.parse(path if text is None else io.StringIO(text), format=format)
+        value = json.loads(powerio.serialize(module).text or "")["value"]
+    except (ValueError, OSError) as error:
+        reason = str(error).removeprefix(f"{getattr(error, 'code', '')}: ").rstrip(".")
+        raise InputError(f"{path}: cannot be read: {reason}. Mend it, or export it again from its own tool.") from None
+    remarks = [(finding.code, finding.message) for finding in module.diagnostics]
+    data = {key: _unwrapped(part) for key, part in value["data"].items()}
+    return Parsed(value["type"].removeprefix("powerio."), data, remarks)
+
+
+def _unwrapped(part: Any) -> Any:
+    """A transformer with a winding out of service comes inside a record of its type."""
+    if not isinstance(part, list):
+        return part
+    return [item["value"] if isinstance(item, dict) and item.keys() == {"type", "value"} else item for item in part]
