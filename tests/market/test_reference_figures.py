@@ -82,3 +82,10 @@ def test_exact_blocks_reach_the_quadratic_optimum(file, cost, lowest, highest):
     assert result.total_cost == pytest.approx(cost, rel=1e-6)
     assert (min(result.lmp.values()), max(result.lmp.values())) == pytest.approx((lowest, highest), abs=1e-3)
     assert result.audit["passed"], result.audit
+
+
+def test_outages_with_their_own_remedy_variables_give_the_same_cost(monkeypatch):
+    monkeypatch.setattr("nminus.market.engine._TANGLED_CUTS", -1)
+    result = nminus.clear(public_file("pglib_opf_case300_ieee.m"), "n-1-corrective")
+    assert result.total_cost == pytest.approx(3924461.3359, rel=1e-8)
+    assert result.audit["passed"], result.audit

@@ -1,5 +1,6 @@
 """Clears one hour after another under a criterion: solve, inspect, add the broken rows, and solve again."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,8 @@ from nminus.security.state import Cut, Inspection, OperatingPoint, Remedy
 
 _MOST_ROUNDS = 5000
 _STALLED_ROUNDS = 3
+_TANGLED_CUTS = 3
+_OWN_REMEDIES_A_ROUND = 2
 
 
 @dataclass(frozen=True)
@@ -55,13 +58,13 @@ class Engine:
         self._guard.enforced[:] = True
         if without is not None:
             self._guard.enforced[without] = False
-            program.drop_cuts([cut.contingency == without for cut in program.cuts])
+            program.drop_contingency(without)
         if self.market.case.settings.hard_limits:
             return self._clear_without_overloads(program, hour)
         return self._converge(program, hour) or self._refuse_surplus(hour)
 
     def _converge(self, program: MarketProgram, hour: Hour, strict: bool = False) -> Clearing | None:
-        last, stalled = None, 0
+        last, stalled, tangled = None, 0, Counter[int]()
         for _ in range(_MOST_ROUNDS):
             optimum = program.solve()
             if optimum is None:
@@ -79,13 +82,26 @@ class Engine:
                 if stalled > _STALLED_ROUNDS:
                     break
                 last = here
-                program.add_cuts(inspection.cuts)
+                self._enforce(program, optimum.point, inspection.cuts, tangled)
             elif offers := self.market.book.refined(hour.offers, hour.offered, optimum.point.mw):
                 hour = replace(hour, offers=offers)
                 program.set_offers(hour)
             else:
                 return self._clearing(hour, optimum, inspection)
         raise SolverError(f"{self._about(hour)} did not settle. Look for tiny reactances or huge limits in the case.")
+
+    def _enforce(self, program: MarketProgram, point: OperatingPoint, cuts: list[Cut], tangled: Counter[int]) -> None:
+        """Cuts close in slowly on an outage that presses many limits at once. A few such get their own remedy."""
+        tangled.update(cut.contingency for cut in cuts if len(cut.limits) > 2)
+        candidates = [cut for cut in cuts if tangled[cut.contingency] > _TANGLED_CUTS and len(cut.limits) > 1]
+        fresh = [cut for cut in candidates if not program.has_own_remedy(cut.contingency)]
+        chosen = set(sorted(fresh, key=lambda cut: -cut.excess_mw(point))[:_OWN_REMEDIES_A_ROUND])
+        plain = []
+        for cut in cuts:
+            own = cut in chosen or program.has_own_remedy(cut.contingency)
+            if not (own and program.add_with_own_remedy(self._guard.components(point, cut))):
+                plain.append(cut)
+        program.add_cuts(plain)
 
     def _clearing(self, hour: Hour, optimum: Optimum, inspection: Inspection) -> Clearing:
         lmp = np.minimum(optimum.price, self._price_cap)

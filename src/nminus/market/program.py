@@ -6,7 +6,7 @@
                 room up ≤ ceiling − MW, room down ≤ MW − floor, both at most the corrective range
                 the cuts so far (`security.state.Cut`)
 
-Columns for overloads and shedding are added only when they could matter.
+Columns for overloads, for shedding and for an outage's own remedy are added only when they could matter.
 """
 
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from nminus.arrays import Bools, Floats, Ints
+from nminus.market.cut_rows import CutRow, CutRows
 from nminus.market.hours import Hour, Market
 from nminus.security.state import INTACT, Cut, OperatingPoint
 from nminus.solver.linear import LinearProgram
@@ -37,31 +38,25 @@ class MarketProgram:
         self._balance = sparse.csc_array(by_island @ players.injectors.injection)
         self._lp.add_rows(sparse.csr_array((self._balance.shape[0], 0)))
 
-        self.cuts: list[Cut] = []
-        self._idle_hours: list[int] = []
+        self._cuts = CutRows(self._lp)
+        self._move_columns: dict[int, Ints] = {}  # by contingency
         self._overload_column: dict[int, int] = {}  # by limit: first for the intact grid, then for outages
         self._uncovered_column: dict[tuple[int, int], int] = {}
         self._strict = self._last_resort = False
         self._column = np.full(len(players), -1)
         self._players = np.empty(0, dtype=np.intp)  # those that have a column
-        self._first_cut = self._lp.row_count
         self._add_players(np.flatnonzero(~players.injectors.sheds | (offers.corrective_mw > 0)))
         self._add_steps(offers.step_owner)
         self._add_room(market.book.may_move if with_remedies else np.zeros(len(players), dtype=bool))
-        self._first_cut = self._lp.row_count
         self._pose(hour, None)
 
     def set_hour(self, hour: Hour) -> None:
         """Change only bounds and costs. The basis stays, and so do the cuts that still hold and bound lately."""
         if self._last_resort:
             self.set_last_resort(False)
-        self._idle_hours = [hours + 1 for hours in self._idle_hours]
-        self.drop_cuts(
-            [
-                not cut.lasting or hours > _IDLE_HOURS_KEPT
-                for cut, hours in zip(self.cuts, self._idle_hours, strict=True)
-            ]
-        )
+        for row in self._cuts.rows:
+            row.idle_hours += 1
+        self._cuts.drop(lambda row: not row.cut.lasting or row.idle_hours > _IDLE_HOURS_KEPT)
         self._pose(hour, self._hour)
 
     def set_offers(self, hour: Hour) -> None:
@@ -93,33 +88,56 @@ class MarketProgram:
         return bool(wanted.any())
 
     def add_cuts(self, cuts: list[Cut]) -> None:
-        extras = [self._penalty_entries(cut) for cut in cuts]
-        rows = np.zeros((len(cuts), self._lp.column_count))
-        for row, cut, extra in zip(rows, cuts, extras, strict=True):
-            row[self._column[self._players]] = cut.on_mw[self._players]
-            if cut.on_room_up is not None and cut.on_room_down is not None:
-                row[self._room_columns] = -np.append(cut.on_room_up[self._movers], cut.on_room_down[self._movers])
-            np.add.at(row, np.array([column for column, _ in extra], dtype=np.intp), [value for _, value in extra])
-        self._lp.add_rows(rows, upper=self._cut_bounds(cuts))
-        self.cuts += cuts
-        self._idle_hours += [0] * len(cuts)
+        self._add_cut_rows([CutRow(cut) for cut in cuts], None)
 
-    def drop_cuts(self, dropped: list[bool]) -> None:
-        if any(dropped):
-            self._lp.delete_rows(self._first_cut + np.flatnonzero(dropped))
-            kept = [row for row, gone in enumerate(dropped) if not gone]
-            self.cuts, self._idle_hours = [self.cuts[row] for row in kept], [self._idle_hours[row] for row in kept]
+    def has_own_remedy(self, contingency: int) -> bool:
+        return contingency in self._move_columns
+
+    def add_with_own_remedy(self, cuts: list[Cut]) -> bool:
+        """Give one contingency variables for its moves, and hold these rows on them. Says whether any was new."""
+        contingency, count = cuts[0].contingency, len(self._movers)
+        if contingency not in self._move_columns:
+            moves = self._move_columns[contingency] = self._lp.add_columns(np.zeros(count), -np.inf)
+            values = np.repeat([1.0, -1.0, -1.0, -1.0], count)
+            columns = np.concatenate([moves, moves, self._room_columns])
+            self._lp.set_row_bounds(
+                self._add_rows(values, np.tile(np.arange(2 * count), 2), columns, 2 * count), -np.inf, 0
+            )
+        present = {row.key for row in self._cuts.rows}
+        rows = [
+            CutRow(cut, (contingency, *(cut.limits.tolist() + cut.weights.tolist() or [at - len(cuts)])))
+            for at, cut in enumerate(cuts)
+        ]
+        rows = [row for row in rows if row.key not in present]
+        self._add_cut_rows(rows, self._move_columns[contingency])
+        return bool(rows)
+
+    def drop_contingency(self, contingency: int) -> None:
+        self._cuts.drop(lambda row: row.cut.contingency == contingency)
 
     def solve(self) -> Optimum | None:
         if (solution := self._lp.solve()) is None:
             return None
         price = solution.row_duals[self._market.grid.topology.island]
-        duals, binding = solution.row_duals[self._first_cut :], []
-        for row in np.flatnonzero(duals < -1e-9).tolist():
-            price += duals[row] * self.cuts[row].on_load
-            binding.append((self.cuts[row], -float(duals[row])))
-            self._idle_hours[row] = 0
+        binding = self._cuts.binding(solution.row_duals)
+        for cut, saving in binding:
+            price -= saving * cut.on_load
         return Optimum(self._point(solution.values), price, binding)
+
+    def _add_cut_rows(self, rows: list[CutRow], move_columns: Ints | None) -> None:
+        penalties = [self._penalty_entries(row.cut) for row in rows]
+        entries = np.zeros((len(rows), self._lp.column_count))
+        for line, cut, penalty in zip(entries, (row.cut for row in rows), penalties, strict=True):
+            line[self._column[self._players]] = cut.on_mw[self._players]
+            if cut.on_room_up is not None and cut.on_room_down is not None:
+                up, down = cut.on_room_up[self._movers], cut.on_room_down[self._movers]
+                if move_columns is None:
+                    line[self._room_columns] = -np.append(up, down)
+                else:
+                    line[move_columns] = down - up
+            for column, value in penalty:
+                line[column] += value
+        self._cuts.add(rows, entries, self._hour.load_mw)
 
     def _point(self, values: Floats) -> OperatingPoint:
         offers, mw = self._hour.offers, np.zeros(len(self._column))
@@ -135,9 +153,12 @@ class MarketProgram:
         return OperatingPoint(self._hour.load_mw, mw, *ranges, overload_mw[0], overload_mw[1], uncovered)
 
     def _add_players(self, players: Ints) -> None:
-        between = sparse.csr_array((self._first_cut - self._balance.shape[0], len(players)))
-        in_cuts = np.array([cut.on_mw[players] for cut in self.cuts]).reshape(len(self.cuts), len(players))
-        entries = sparse.vstack([self._balance[:, players], between, sparse.csr_array(in_cuts)])
+        rows = np.append(np.arange(self._balance.shape[0]), self._cuts.positions)
+        in_cuts = np.array([row.cut.on_mw[players] for row in self._cuts.rows]).reshape(
+            len(self._cuts.rows), len(players)
+        )
+        values = sparse.vstack([self._balance[:, players], sparse.csr_array(in_cuts)]).tocoo()
+        entries = sparse.coo_array((values.data, (rows[values.row], values.col)), (self._lp.row_count, len(players)))
         cost = self._market.value_of_lost_load[players] * self._market.players.injectors.sheds[players]
         self._column[players] = self._lp.add_columns(cost, entries=entries)
         self._players = np.append(self._players, players)
@@ -182,9 +203,6 @@ class MarketProgram:
             entries += [(short, value), (short + 1, -value)]
         return entries
 
-    def _cut_bounds(self, cuts: list[Cut]) -> Floats:
-        return np.array([cut.bound + cut.on_load @ self._hour.load_mw for cut in cuts])
-
     def _bound_players(self, players: Ints) -> None:
         offers, barred = self._hour.offers, self._strict & self._market.players.injectors.sheds[players]
         self._lp.set_bounds(
@@ -210,4 +228,4 @@ class MarketProgram:
             lp.set_row_bounds(self._room_rows, -np.inf, np.append(offers.ceiling_mw[movers], -offers.floor_mw[movers]))
         load_mw = np.bincount(self._market.grid.topology.island, hour.load_mw)
         lp.set_row_bounds(np.arange(len(load_mw)), load_mw, load_mw)
-        lp.set_row_bounds(self._first_cut + np.arange(len(self.cuts)), -np.inf, self._cut_bounds(self.cuts))
+        self._cuts.set_load(hour.load_mw)

@@ -32,7 +32,7 @@ class Factorisation:
         return levels.backward(levels.forward @ right)[levels.position]
 
     def between(self, left: sparse.sparray, right: sparse.sparray) -> Callable[[Any], Floats]:
-        """A function that gives any columns of left · A⁻¹ · right. Sparse columns make the forward sweep almost free."""
+        """Gives any columns of left · A⁻¹ · right. With sparse columns, the forward sweep is almost free."""
         levels = self._levels
         swept = sparse.csc_array(levels.forward @ right)
         reordered = sparse.csr_array(sparse.csc_array(left)[:, np.argsort(levels.position)])

@@ -55,6 +55,16 @@ class Guard:
         )
         return Inspection(flow_mw, cuts, remedies)
 
+    def components(self, point: OperatingPoint, cut: Cut) -> list[Cut]:
+        """The rows that a corrective cut sums: one for each of its limits, and two for each part's balance.
+
+        They hold together for one remedy, on whose moves their coefficients are `on_room_down - on_room_up`.
+        """
+        after = self._after(point, cut.contingency)
+        limits, signs, parts = cut.limits[:, None], np.sign(cut.weights)[:, None], np.eye(after.part_count)
+        flows = [after.cut(limit, sign, 0 * parts[0]) for limit, sign in zip(limits, signs, strict=True)]
+        return flows + [after.cut(cut.limits[:0], cut.weights[:0], prices) for prices in (*parts, *-parts)]
+
     def _after(self, point: OperatingPoint, position: int) -> Aftermath:
         contingency = Contingency("") if position == INTACT else self.contingencies[position]
         outage = self._outage(contingency.branches)

@@ -4,7 +4,7 @@ A small LP looks for the least movement that clears every overload. If there is 
 that must remain. The duals λ on the limits and μ on the parts' balance then give each injector a price g, and no
 remedy can lower the λ-weighted flow by more than Σ g⁺ room_down + Σ g⁻ room_up. That is the cut for the main problem.
 
-A unit's room up and down is the same for all outages, so the main problem needs no variables for any one of them.
+A unit's room up and down is the same for all outages, so a cut needs no variables of its outage's own.
 """
 
 import numpy as np
