@@ -1,0 +1,1 @@
+"""What outlives the server: rows in the database, and files in the data folder."""

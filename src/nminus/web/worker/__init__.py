@@ -1,0 +1,1 @@
+"""Background jobs. Only `dispatcher` runs in the server; the rest runs in a job's own process."""
