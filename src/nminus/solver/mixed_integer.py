@@ -59,6 +59,14 @@ class MixedIntegerProgram(LinearProgram):
         self.binary = np.append(self.binary, columns[columns != ABSENT])
         return columns
 
+    def add_costs(self, columns: Ints, cost: ArrayLike) -> None:
+        """Raise these columns' costs. A column may be named many times."""
+        costs, named = np.broadcast_arrays(cost, columns)
+        used = (named != ABSENT) & (costs != 0)
+        if used.any():
+            distinct, place = np.unique(named[used], return_inverse=True)
+            self.set_costs(distinct, self._highs.getCols(len(distinct), distinct)[2] + np.bincount(place, costs[used]))
+
     def rows(
         self, terms: Sequence[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf, *, where: ArrayLike
     ) -> Ints:
@@ -165,8 +173,8 @@ class MixedIntegerProgram(LinearProgram):
 
 
 def values_of(columns: Ints, values: Floats) -> Floats:
-    """A solution's values in the shape of these columns, with 0 for the ABSENT ones."""
-    return np.where(columns == ABSENT, 0.0, values[columns])
+    """A solution's values in the shape of these columns, with 0 for those that are ABSENT or newer than it."""
+    return np.where((columns == ABSENT) | (columns >= len(values)), 0.0, values.take(columns, mode="clip"))
 
 
 def relative_gap(objective: float, bound: float) -> float:

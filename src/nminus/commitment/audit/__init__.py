@@ -1,0 +1,1 @@
+"""Checks schedules and scenarios against the case alone, with code that shares nothing with the model."""

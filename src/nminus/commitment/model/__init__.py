@@ -1,0 +1,1 @@
+"""The mixed-integer programme of one horizon, a builder for each part."""

@@ -1,0 +1,89 @@
+"""Checks the options of a commitment, and turns them into hours, caps and values."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from nminus.arrays import Bools
+from nminus.case.model import Case
+from nminus.case.series import TIMED_TABLES, period_hours
+from nminus.case.zones import local_days
+from nminus.commitment.fleet import Fleet
+from nminus.errors import InputError, suggestion
+
+SECURITIES = ("none", "deterministic", "stochastic")
+NOMINAL_HOUR = pd.Timestamp("2000-01-01")
+_WHOLE_SERIES_H = 7 * 24 + 1
+
+
+def checked_search(gap: float | None, time_limit: float | None) -> float:
+    """The time limit in seconds, once it and the gap are seen to make sense."""
+    if gap is not None and not (_is_number(gap) and 0 <= gap < 1):
+        raise InputError(f"--gap cannot be {gap}. Give a share from 0 up to 1, such as 0.005 for 0.5%.")
+    if time_limit is not None and not (_is_number(time_limit) and time_limit > 0):
+        raise InputError(f"--time-limit cannot be {time_limit}. Give a number of seconds above 0.")
+    return math.inf if time_limit is None else float(time_limit)
+
+
+def check_hours(option: str, hours: int | None, least: int) -> None:
+    if hours is not None and not (isinstance(hours, int) and hours >= least):
+        raise InputError(f"{option} cannot be {hours}. Give a whole number of hours, {least} or more.")
+
+
+def chosen_hours(case: Case, start: str | None, end: str | None) -> tuple[pd.DatetimeIndex, list[str]]:
+    """With no dates: all of a short series, the first day of a long one, or one hour of a case that has none."""
+    if start is not None or end is not None:
+        return period_hours(case, start, end), []
+    known = [rows.index for name, rows in case.series.items() if "/" not in name]
+    known += [pd.DatetimeIndex(times) for name in TIMED_TABLES if len(times := case.tables[name]["time"].dropna())]
+    if not known:
+        note = f"The case has no series, so its snapshot is committed as one hour, dated {NOMINAL_HOUR:%Y-%m-%d}."
+        return pd.DatetimeIndex([NOMINAL_HOUR], name="time"), [note]
+    first, last = min(times.min() for times in known), max(times.max() for times in known)
+    if last - first < pd.Timedelta(hours=_WHOLE_SERIES_H):
+        return period_hours(case), []
+    day = local_days(pd.DatetimeIndex([first]))[0].date()
+    return period_hours(case, day, day), [f"Only the first day, {day}, is committed. --from and --to choose others."]
+
+
+def elns_caps(fleet: Fleet, caps: float | str | Sequence[float | str] | None) -> list[tuple[Bools, float]]:
+    """From `MWH` for the system, or `BUS=MWH`."""
+    found, buses = [], fleet.market.grid.buses
+    for cap in _listed(caps):
+        bus, _, amount = str(cap).rpartition("=")
+        if bus and bus not in buses:
+            raise InputError(f"--elns-cap {cap}: there is no bus '{bus}'. Correct it.{suggestion(bus, buses)}")
+        loads = buses[fleet.load_bus] == bus if bus else np.ones(len(fleet.load_bus), dtype=bool)
+        if not (most_mwh := _as_number(amount)) >= 0:
+            raise InputError(f"--elns-cap cannot be '{cap}'. Give MWh of 0 or more, such as 0.1, or BUS=0.1 for a bus.")
+        if not loads.any():
+            raise InputError(f"--elns-cap {cap}: there is no fixed load there to cap. Remove it.")
+        found.append((loads, most_mwh))
+    return found
+
+
+def sweep_values(sweep: str | Sequence[float | str]) -> list[float]:
+    """From numbers, or from text with commas between them. `none` gives none."""
+    words = [word.strip() for value in _listed(sweep) for word in str(value).split(",")]
+    if words == ["none"]:
+        return []
+    if wrong := [word for word in words if not _as_number(word) > 0]:
+        raise InputError(f"--sweep cannot hold '{wrong[0]}'. Give values of lost load above 0, such as 500,1000,5000.")
+    return sorted(set(map(float, words)))
+
+
+def _listed(values: float | str | Sequence[float | str] | None) -> Sequence[float | str]:
+    return () if values is None else [values] if isinstance(values, str | int | float) else values
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float | np.number) and not isinstance(value, bool)
+
+
+def _as_number(text: str) -> float:
+    try:
+        return float(text) if math.isfinite(float(text)) else math.nan
+    except ValueError:
+        return math.nan
