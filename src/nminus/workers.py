@@ -13,9 +13,9 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import contextmanager
-from functools import partial
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -33,6 +33,13 @@ _CONNECT_S = 10
 _NO_WORKERS_S = 60
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _held = threading.local()  # in a worker: the latest job's set-up, one for each thread
+
+
+@dataclass(frozen=True)
+class _Pool:
+    executor: Executor
+    job: object  # the set-up's key and pickle, or the cluster's future of them
+    size: Callable[[], int]  # how many tasks it can run at once, just now
 
 
 def run_tasks(
@@ -64,7 +71,7 @@ def run_tasks(
     if left:
         job = uuid.uuid4().hex, pickle.dumps(build, pickle.HIGHEST_PROTOCOL)
         with _cluster(scheduler, job) if scheduler else _processes(min(count, len(left)), job) as pool:
-            yield from _as_finished(*pool, work, iter(left))
+            yield from _as_finished(pool, work, iter(left))
 
 
 def check_workers(workers: int | None, scheduler: str | None = None) -> None:
@@ -85,24 +92,22 @@ def _worth_sharing(spent_s: list[float], tasks_left: int) -> bool:
     return bool(spent_s) and sum(spent_s) / len(spent_s) * tasks_left > _START_UP_S
 
 
-# How to submit a task, how to wait for some to finish, and how many to keep under way.
-_Pool = tuple[Callable[..., Any], Callable[[list[Any]], Iterable[Any]], Callable[[], int]]
-
-
 def _as_finished(
-    submit: Callable[..., Any],
-    finished: Callable[[list[Any]], Iterable[Any]],
-    room: Callable[[], int],
-    work: Callable[[Any, Any], Answer],
-    tasks: Iterator[tuple[int, Any]],
+    pool: _Pool, work: Callable[[Any, Any], Answer], tasks: Iterator[tuple[int, Any]]
 ) -> Iterator[tuple[int, Answer]]:
     """Only a few tasks are under way at once, so that answers never pile up in memory."""
-    running: dict[Any, int] = {}
+    running: dict[Future[Answer], int] = {}
     while True:
-        running |= {submit(work, task): position for position, task in islice(tasks, max(room() - len(running), 0))}
+        room = max(2 * max(pool.size(), 1) - len(running), 0)
+        running |= {
+            pool.executor.submit(_run, pool.job, work, task): position for position, task in islice(tasks, room)
+        }
         if not running:
             return
-        for future in sorted(finished(list(running)), key=running.__getitem__):
+        finished = wait(running, _NO_WORKERS_S, FIRST_COMPLETED).done
+        if not finished and not pool.size():
+            raise SolverError("The cluster has no workers. Start some with `dask worker ADDRESS`, and run again.")
+        for future in sorted(finished, key=running.__getitem__):
             yield running.pop(future), future.result()
 
 
@@ -113,7 +118,7 @@ def _processes(count: int, job: tuple[str, bytes]) -> Iterator[_Pool]:
 
     pool = ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
-        yield partial(pool.submit, _run, job), lambda some: wait(some, None, FIRST_COMPLETED).done, lambda: 2 * count
+        yield _Pool(pool, job, lambda: count)
     except BrokenProcessPool:
         raise SolverError(
             "A worker process died, perhaps for lack of memory. Try again with fewer --workers."
@@ -146,24 +151,12 @@ def _cluster(address: str, job: tuple[str, bytes]) -> Iterator[_Pool]:
             "Start one with `dask scheduler`, and give the address that it prints."
         ) from None
 
-    def finished(futures: list[Any]) -> Iterable[Any]:
-        while True:
-            try:
-                return distributed.wait(futures, _NO_WORKERS_S, FIRST_COMPLETED).done
-            except TimeoutError:
-                if not client.nthreads():
-                    raise SolverError(f"The cluster at {address} has no workers. Start some, and run again.") from None
-
     with client:
         shared = client.submit(_same_version, __version__, *job, pure=False)
         try:
-            yield partial(client.submit, _run, shared, pure=False), finished, lambda: 2 * _threads(client)
-        except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
-            raise SolverError(f"The cluster at {address} could not finish: {error}") from None
-
-
-def _threads(client: Any) -> int:
-    return max(sum(client.nthreads().values()), 1)
+            yield _Pool(client.get_executor(pure=False), shared, lambda: sum(client.nthreads().values()))
+        except (distributed.KilledWorker, CancelledError, OSError, ImportError) as error:
+            raise SolverError(f"The cluster at {address} could not finish: {error!r}") from None
 
 
 def _same_version(version: str, key: str, build: bytes) -> tuple[str, bytes]:

@@ -60,8 +60,8 @@ def checked_series(draft: Draft, tables: Frames, findings: Findings) -> Frames:
 
 def step_of(times: pd.DatetimeIndex) -> pd.Timedelta:
     """The commonest distance between times, which are in order. It is an hour at most."""
-    steps, counts = np.unique(np.diff(times.values), return_counts=True)
-    return min(pd.Timedelta(steps[counts.argmax()]), HOUR) if len(steps) else HOUR
+    steps, counts = np.unique(np.diff(times.asi8), return_counts=True)
+    return min(pd.Timedelta(steps[counts.argmax()], times.unit), HOUR) if len(steps) else HOUR
 
 
 def period_hours(case: Case, start: Day = None, end: Day = None) -> pd.DatetimeIndex:

@@ -119,5 +119,6 @@ def _tables(drawn: pd.DataFrame, units: pd.DataFrame, loads: pd.DataFrame) -> di
     if len(units) * len(loads) <= _LARGEST_MATRIX:
         matrix = np.zeros((len(units), len(loads)))
         matrix[drawn["seller"], drawn["buyer"]] = drawn["mw"]
-        tables["matrix"] = units[["generator"]].join(pd.DataFrame(matrix, columns=loads["load"]), rsuffix=" (load)")
+        columns = loads["load"].replace("generator", "generator (load)").to_numpy()
+        tables["matrix"] = pd.DataFrame(matrix, units["generator"], columns).reset_index()
     return tables
