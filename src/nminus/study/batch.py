@@ -22,6 +22,7 @@ from nminus.market.engine import Clearing, Engine
 from nminus.market.hours import Hour, Market
 from nminus.market.ledger import Ledger
 from nminus.market.real_time import RealTimeDay, drawn_load_factor, settle
+from nminus.progress import Progress, silent
 from nminus.security.audit.auditor import Auditor
 from nminus.security.audit.claim import Claim
 from nminus.security.criteria import ContingencyList
@@ -49,6 +50,7 @@ class Desk:
 
     def __init__(self, case: Case, lists: Sequence[ContingencyList], options: Options, with_details: bool) -> None:
         self.market, self.lists, self.options, self.with_details = Market(case), lists, options, with_details
+        self.progress: Progress = silent  # within a long batch; only the parent's desk has anyone to tell
         self._tools: dict[int, tuple[Engine, Auditor]] = {}
 
     def tools(self, criterion: int) -> tuple[Engine, Auditor]:
@@ -159,8 +161,9 @@ class _CommittedRun(_Run):
         from nminus.commitment.committed import commit_case
 
         outages, options = desk.lists[criterion], self._options
+        search = {"gap": options.gap, "time_limit": options.time_limit}
         self._committed = commit_case(
-            self._market.case, outages.criterion, self._period.times, gap=options.gap, time_limit=options.time_limit
+            self._market.case, outages.criterion, self._period.times, **search, progress=desk.progress
         )
         self._market = Market(self._committed.case)
         self._dispatch_mw: list[Floats] = []

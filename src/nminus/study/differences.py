@@ -99,8 +99,7 @@ def system_changes(outcome: Outcome, reference: Outcome) -> dict[str, float]:
 def _changes(outcome: Outcome, reference: Outcome) -> dict[str, float]:
     cost_of_security = outcome.figures["total_cost"] - reference.figures["total_cost"]
     changes = {"cost_of_security": cost_of_security} | system_changes(outcome, reference)
-    if "gap_cost" in outcome.figures:
-        # Each cost lies above its optimum by at most its own gap.
+    if "gap_cost" in outcome.figures:  # each cost lies above its optimum by at most its own gap
         down, up = (0, 0) if outcome is reference else (outcome.figures["gap_cost"], reference.figures["gap_cost"])
         changes |= {"cost_of_security_low": cost_of_security - down, "cost_of_security_high": cost_of_security + up}
     return changes

@@ -90,6 +90,8 @@ def period_of(case: Case, options: Options) -> Period | None:
     has_real_time = any(name.startswith(REAL_TIME) for name in case.series)
     if options.start is not None or options.end is not None:
         period = _whole_days(case, options)
+    elif options.commit and options.days == "all" and _has_day_ahead_times(case):
+        period = _as_commit_would(case, options)
     elif options.days == "representative" or (options.real_time and has_real_time):
         period = _whole_days(case, options)
         period = replace(period, notes=("With no --from and --to, the period is the whole series.", *period.notes))
@@ -104,6 +106,11 @@ def period_of(case: Case, options: Options) -> Period | None:
     return _settled_twice(period, case, options) if options.real_time else period
 
 
+def _has_day_ahead_times(case: Case) -> bool:
+    timed_rows = any(case.tables[name]["time"].notna().any() for name in TIMED_TABLES)
+    return timed_rows or any(not name.startswith(REAL_TIME) for name in case.series)
+
+
 def _whole_days(case: Case, options: Options) -> Period:
     times, step = period_times(case, options.start, options.end)
     days, notes = local_days(times), []
@@ -116,6 +123,15 @@ def _whole_days(case: Case, options: Options) -> Period:
             f"to {times[-1] + step:%Y-%m-%d %H:%M}."
         )
     return Period(times, step, np.ones(len(times)), figures=figures, notes=tuple(notes))
+
+
+def _as_commit_would(case: Case, options: Options) -> Period:
+    """With no dates: all of a short series, or the first day of a long one."""
+    from nminus.commitment.options import chosen_hours
+
+    times, notes = chosen_hours(case, None, None)
+    period = _whole_days(case, replace(options, start=times[0].date(), end=times[-1].date()))
+    return replace(period, notes=(*notes, *period.notes))
 
 
 def _sampled(period: Period, case: Case, options: Options) -> Period:

@@ -60,6 +60,7 @@ class Schedule:
     def run(self, progress: Progress) -> list[Accounts]:
         """The accounts of the whole period under each criterion."""
         totals = [Accounts(Verdict(self.desk.options.audit)) for _ in self.desk.lists]
+        self.desk.progress = progress
         waiting: dict[int, Accounts] = {}
         added = 0
         try:

@@ -27,8 +27,10 @@ ForecastError = Annotated[
 ]
 Seed = Annotated[int | None, Option(metavar="N", help="The seed of the forecast error. [default: 0]")]
 Commit = Annotated[bool, Option("--commit", help="First choose which units run, under each criterion separately.")]
-Gap = Annotated[float | None, Option(metavar="SHARE", help="The MILP gap at which --commit stops.")]
-TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="The most time for each solve of --commit.")]
+Gap = Annotated[
+    float | None, Option(metavar="SHARE", help="The MILP gap at which --commit stops. [default: as for commit]")
+]
+TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="The time limit of --commit, under each criterion.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Share out the days on this Dask cluster.")]
 
 
