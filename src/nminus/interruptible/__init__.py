@@ -1,0 +1,1 @@
+"""Auctions in which customers offer to cut load, to relieve congestion or to restore reserve."""

@@ -1,0 +1,1 @@
+"""Where fast-start units pay for themselves."""
