@@ -10,7 +10,7 @@ from rich.text import Text
 from nminus.report.section import Section, as_text, sections_of
 from nminus.result import Result
 
-_MOST_ROWS = 10
+_MOST_ROWS = 12
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
