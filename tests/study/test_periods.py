@@ -59,7 +59,7 @@ def test_the_report_has_the_charts_of_a_period(four_days, tmp_path):
 
 
 def test_each_hour_is_the_snapshot_of_its_own_data():
-    """Warm starts, series and timed offers, against a case edited by hand for each hour."""
+    """Warm starts, series and timed offers, against a case edited for each hour."""
     case, day = nminus.load("three-areas"), "2026-07-08"
     result = nminus.compare(case, ["current-practice"], start=day, end=day)
     hourly = result.hourly.set_index("time")["total_cost"]

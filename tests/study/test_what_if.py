@@ -50,10 +50,10 @@ def test_responsive_demand_follows_the_series_like_timed_bids():
     case = two_towns(series, {"relax_minimums": True})
     result = nminus.what_if(case, ["n-0", "n-1"], responsive_share=0.1, bid_price=30, start="2026-03-31")
     bids = {"buyer": "B", "bus": "e", "mw": 0.1 * load_mw, "price": 30, "time": times}
-    by_hand = nminus.clear(two_towns({"load": 0.9 * series["load"]}, bids=bids), start="2026-03-31")
+    in_full = nminus.clear(two_towns({"load": 0.9 * series["load"]}, bids=bids), start="2026-03-31")
     changed = result.criteria["n-1"]["changed"]
     for key in ("production_cost", "load_payment", "producer_surplus", "dispatched_load_mw"):
-        assert changed[key] == approx(by_hand.summary[key])
+        assert changed[key] == approx(in_full.summary[key])
     assert changed["given_up_mw"] == approx(10 + 5 + 15)
     assert result.cost_of_security_change == approx(-20 * (10 + 5))  # under n-0 the last hour gives up its 15 MW too
     for table in (result.daily, result.monthly):

@@ -232,11 +232,12 @@ def _timed_rows(name: str, rows: pd.DataFrame, zone: tzinfo | None, series: Fram
         return rows
     rows = rows.assign(time=times.take(np.where(given, np.cumsum(given) - 1, -1), fill_value=pd.NaT))
     indexes = [frame.index for key, frame in series.items() if not key.startswith(REAL_TIME)]
-    if indexes and not findings.problems:
-        step = min(map(step_of, indexes))
+    if not findings.problems:
+        indexes = indexes or [times.unique().sort_values()]
+        step = min((step for step in map(step_of, indexes) if not HOUR % step), default=HOUR)
         findings.refuse(
             rows[rows["time"].isin(_between_steps(times, step))],
-            f"{{time}} falls between the series' steps of {_minutes(step)}. Give the start of an interval.",
+            f"{{time}} falls between the steps of {_minutes(step)}. Give the start of an interval.",
         )
         if len(outside := times[~times.isin(reduce(pd.DatetimeIndex.union, indexes))].unique()):
             findings.notes.append(f"No period can use the {name} at times outside the series: {named_times(outside)}.")

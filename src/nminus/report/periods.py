@@ -56,6 +56,7 @@ def day_sections(result: Result) -> Iterator[Section]:
             chart=lambda: bars(wide.index, dict(wide.items()), f"{what}, $"),
             table=wide.rename_axis("Month").reset_index(allow_duplicates=True),
             rows=24,
+            brief=True,
         )
     yield from representative_sections(result)
 

@@ -28,6 +28,6 @@ def add_commitment(outcome: Outcome, market: Market, period: Period, accounts: A
         outcome.notes.append("Each representative day is committed alone, from the case's initial state.")
     if period.real_time_step:
         outcome.notes.append(
-            "The MILP gap and the make-whole payments are the day-ahead market's. Real time starts no unit, so it sheds "
-            "load where those that run fall short. series/real_time/commitment.csv can switch units on."
+            "The MILP gap and the make-whole payments are the day-ahead market's. Real time starts no unit, so it "
+            "sheds load where those that run fall short. series/real_time/commitment.csv can switch units on."
         )

@@ -85,6 +85,8 @@ def _period_outcome(
         outcome.notes.append("This is the day-ahead market alone. --real-time also settles the real-time series.")
     if options.commit:
         add_commitment(outcome, market, period, accounts)
+    else:
+        outcome.notes += _unused(market.case)
     _add_outages(outcome, outages, accounts, options.rank or 0)
     if not period.dated:
         ahead = accounts.ledgers.get(DAY_AHEAD, accounts.ledgers[FINAL])
@@ -99,6 +101,17 @@ def _period_outcome(
     if not details and not options.out:
         outcome.notes.append("Each interval's prices and dispatch are too many to keep. --out writes them as Parquet.")
     return outcome
+
+
+def _unused(case: Case) -> list[str]:
+    """What the case gives that hours cleared one by one cannot use."""
+    units, notes = case.live("generators"), []
+    has_ramps, has_starts = units[["ramp_up_mw", "ramp_down_mw"]].notna().any(axis=None), units["startup_cost"].any()
+    if has_ramps or has_starts or len(case.startups) or len(case.reserves):
+        notes.append("Each hour clears alone: ramps, starts, minimum times and reserves count only with --commit.")
+    if case.settings.relax_minimums and "minimum" in case.series and (case.series["minimum"] > 0).any(axis=None):
+        notes.append("Relaxing the minimums also lowers those of series/minimum to 0.")
+    return notes
 
 
 def _add_outages(outcome: Outcome, outages: ContingencyList, accounts: Accounts, rank: int) -> None:

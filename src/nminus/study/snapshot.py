@@ -48,10 +48,11 @@ def clear_snapshot(market: Market, outages: ContingencyList, audit: str, rank: i
             outcome.warnings.append(f"{outages.criterion}: {what}: {listing(where)}.")
     if 0 < rank < len(ranking):
         outcome.notes.append(f"The saving is worked out for the {rank} outages of most rent. --rank changes that.")
-    if market.book.times:
-        outcome.notes.append(
-            "The snapshot leaves out offers and bids that carry a time. --from and --to bring them in."
+    if market.book.times or market.case.series:
+        left_out = ["the series"] * bool(market.case.series) + ["offers and bids that carry a time"] * bool(
+            market.book.times
         )
+        outcome.notes.append(f"The snapshot leaves out {', and '.join(left_out)}. --from and --to bring them in.")
     return outcome
 
 

@@ -94,12 +94,17 @@ def what_if(
     if corrective and not any(find_criterion(base, name).corrective for name in names):
         raise InputError("--corrective has no effect under a preventive criterion. Add -c n-1-corrective.")
 
-    before = outcomes_of(base, names, period, options, progress, BASE)
-    after = outcomes_of(other, names, period, options, progress, CHANGED)
+    before = outcomes_of(base, names, period, options, _half(progress, 0), BASE)
+    after = outcomes_of(other, names, period, options, _half(progress, 1), CHANGED)
     if responsive:
         for outcome in after:
             responsive.revalue(outcome)
     return _result(base.name, changes.words, before, after, period, yearly_cost, notes)
+
+
+def _half(progress: Progress, which: int) -> Progress:
+    """So that the time left covers both cases."""
+    return lambda message, done, total: progress(message, done + which * (total or 0), total and 2 * total)
 
 
 def _bid_prices(
