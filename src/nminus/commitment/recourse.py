@@ -12,12 +12,11 @@ from nminus.arrays import Bools, Floats
 from nminus.commitment.fleet import DOWN, START, STOP, UP
 from nminus.commitment.model.master import Master
 from nminus.commitment.model.scenario import Base, Scenario
-from nminus.commitment.model.shared import Penalties
+from nminus.commitment.model.shared import Penalties, new_program
 from nminus.commitment.model.states import SLACK_MW
 from nminus.commitment.model.status import Status
 from nminus.commitment.problem import Path, Problem, Schedule, Solved
 from nminus.commitment.units import run_lengths
-from nminus.solver.mixed_integer import MixedIntegerProgram
 
 _RAMP_NOISE_MW = 1e-5
 
@@ -92,7 +91,7 @@ def _pooled_cost(master: Master, solved: Solved, k: int) -> Floats:
 
 def _solve_alone(problem: Problem, schedule: Schedule, k: int, strike: int, gap: float) -> Path | None:
     """One scenario's cheapest path, on a base schedule whose columns are fixed."""
-    program, horizon = MixedIntegerProgram(mip_heuristic_run_feasibility_jump=False), problem.horizon
+    program, horizon = new_program(), problem.horizon
     was_on = run_lengths(horizon.history.on_h, schedule.on[0], schedule.on)[:-1] > 0
     fixed = was_on[0], schedule.on, schedule.on & ~was_on, was_on & ~schedule.on, schedule.mw, schedule.shed_mw
     before, on, start, stop, mw, shed = (program.columns(0, value, value) for value in fixed)

@@ -28,6 +28,7 @@ GRACE_S = 30  # by which a search with no schedule yet may pass its time limit
 _EXACT = 2e-8
 _MOST_PROMOTED = 12  # scenarios a round, or as many as are already explicit
 _MOST_ROUNDS = 200
+_FEW_BINARIES, _DIVE_NODES = 200, 200
 _PATIENT_ROUNDS = 20  # without any schedule, before the last resorts are allowed
 
 Reporter = Callable[[str], None]
@@ -97,7 +98,9 @@ class _Search:
         if relaxed is not None:
             master.network.anticipate(relaxed.values)
             if self.best is None and np.isfinite(self._deadline):
-                self._dive(master, _rounded_up(master, relaxed.values), np.inf)
+                self._dive(master, _rounded_up(master, relaxed.values), 1.0)
+            if not self._explicit.any() and len(master.program.binary) > _FEW_BINARIES and self.left_s > 0:
+                self._dive(master, _already_whole(master, relaxed.values), self._gap / 2)
         return relaxed
 
     def _round(self, master: Master, gap: float) -> Floats | None:
@@ -127,7 +130,8 @@ class _Search:
     def _dive(self, master: Master, fixing: tuple[Ints, Floats], gap: float) -> None:
         """Look for a schedule among those with these statuses."""
         with master.program.fixed(*fixing):
-            found = master.program.search(min(gap, 1.0), self.left_s + GRACE_S)
+            limit_s = self.left_s / 2 if self.best else self.left_s + GRACE_S
+            found = master.program.search(gap, limit_s, watch=self._watch_dive, mip_max_nodes=_DIVE_NODES)
         if found and found.values is not None:
             self._price(master, found.values)
 
@@ -189,12 +193,22 @@ class _Search:
     def _watch(self, objective: float, bound: float) -> None:
         self._say("Searching", objective, bound)
 
+    def _watch_dive(self, objective: float, _: float) -> None:
+        self._say("Looking for a first schedule", objective)
+
     def _say(self, doing: str, objective: float = np.inf, bound: float = -np.inf) -> None:
         best, bound = min(self.best.objective if self.best else np.inf, objective), max(self.bound, bound)
         figures = [f"best {money(best)}"] if np.isfinite(best) else []
         if np.isfinite(bound):
             figures.append(f"gap {relative_gap(best, bound):.2%}" if figures else f"at least {money(bound)}")
         self._report(", ".join([doing, *figures]))
+
+
+def _already_whole(master: Master, values: Floats) -> tuple[Ints, Floats]:
+    """The statuses that the relaxation settles. A search among the few others is quick, and mostly ends near the best."""
+    columns = master.status.on[:, master.problem.horizon.fleet.switches].ravel()
+    columns = columns[np.abs(values[columns] - values[columns].round()) < 1e-6]
+    return columns, values[columns].round()
 
 
 def _rounded_up(master: Master, values: Floats) -> tuple[Ints, Floats]:

@@ -94,13 +94,14 @@ class MixedIntegerProgram(LinearProgram):
 
     @contextmanager
     def fixed(self, columns: Ints, values: ArrayLike) -> Iterator[None]:
-        """Hold these columns, which are in rising order, at these values for a while."""
-        lower, upper = (side[: len(columns)] for side in self._highs.getCols(len(columns), columns)[3:5])
+        """Hold these columns at these values for a while."""
+        ordered = np.sort(columns)
+        lower, upper = (side[: len(columns)] for side in self._highs.getCols(len(columns), ordered)[3:5])
         self.set_bounds(columns, values, values)
         try:
             yield
         finally:
-            self.set_bounds(columns, lower, upper)
+            self.set_bounds(ordered, lower, upper)
 
     def solve_afresh(self, time_limit_s: float = np.inf, **options: Any) -> Solution | None:
         """As `solve`, but from no basis, so that presolve runs. That is quicker after many columns were fixed."""
@@ -137,13 +138,17 @@ class MixedIntegerProgram(LinearProgram):
                 watch(state.mip_primal_bound, state.mip_dual_bound)
             event.interrupt(now > deadline or state.mip_dual_bound >= enough)
 
+        known = None
+        if start is not None:  # HiGHS could complete it too, but would report that search's bound as the real one
+            with self.fixed(*start):
+                known = self.search(gap, time_limit_s, **options)
         self.set_integer(self.binary, True)
         highs.clearSolver()
-        if start is not None:
-            highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1].astype(float))
+        if known and known.values is not None:
+            highs.setSolution(len(known.values), np.arange(len(known.values), dtype=np.int32), known.values)
         highs.cbMipInterrupt.subscribe(on_tick)
         try:
-            with self._options(mip_rel_gap=float(gap), time_limit=max(float(time_limit_s), 0.0), **options):
+            with self._options(mip_rel_gap=float(gap), time_limit=max(deadline - time.monotonic(), 0.0), **options):
                 highs.run()
             return self._outcome()
         finally:

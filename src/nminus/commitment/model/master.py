@@ -13,16 +13,16 @@ from nminus.commitment.model.network import BaseNetwork
 from nminus.commitment.model.pool import Pool
 from nminus.commitment.model.reserves import add_requirements, add_reserves
 from nminus.commitment.model.scenario import Base, Scenario
-from nminus.commitment.model.shared import Penalties
+from nminus.commitment.model.shared import Penalties, new_program
 from nminus.commitment.model.status import base_status
 from nminus.commitment.problem import SHORTFALL_SHARE, Problem, Schedule, base_weight
 from nminus.solver.linear import Solution
-from nminus.solver.mixed_integer import MixedIntegerProgram, Term, values_of
+from nminus.solver.mixed_integer import Term, values_of
 
 
 class Master:
     def __init__(self, problem: Problem, explicit: Bools) -> None:
-        self.problem, self.program = problem, MixedIntegerProgram(small_matrix_value=1e-9)
+        self.problem, self.program = problem, new_program()
         program, horizon = self.program, problem.horizon
         fleet, everywhere = horizon.fleet, np.ones(horizon.shape, dtype=bool)
         self.penalties = penalties = Penalties(program, problem)

@@ -1,4 +1,4 @@
-"""Books that several parts of the model write in: penalty columns, and how each row depends on the load."""
+"""What several parts of the model share: the solver's settings, penalty columns, and how each row depends on the load."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +8,13 @@ from nminus.commitment.problem import Problem
 from nminus.solver.mixed_integer import ABSENT, MixedIntegerProgram, values_of
 
 INTACT_GRID, AFTER_OUTAGES = 0, 1
+
+
+def new_program() -> MixedIntegerProgram:
+    """Without two of HiGHS's heuristics, which on these models cost much and find nothing good."""
+    return MixedIntegerProgram(
+        small_matrix_value=1e-9, mip_heuristic_run_feasibility_jump=False, mip_find_analytic_centre=False
+    )
 
 
 class Penalties:

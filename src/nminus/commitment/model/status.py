@@ -3,6 +3,8 @@
     on[t] − on[t−1] = start[t] − stop[t]
     Σ start over the last min_up hours ≤ on[t]         Σ stop over the last min_down hours ≤ 1 − on[t]
 
+These rows make `start` and `stop` whole wherever `on` is, so the search branches on `on` alone.
+
 Every start pays the cold price. One that is matched with an earlier stop gets back the saving for that time off, and
 each start or stop is in one match at most.
 """
@@ -64,7 +66,7 @@ def lagged(columns: Ints, lags: Ints) -> Ints:
 
 def _with_rules(program: MixedIntegerProgram, horizon: Horizon, status: Status, own: Bools) -> Status:
     rules, on = horizon.fleet.rules, status.on
-    new_start, new_stop = (program.binaries(where=own) for _ in range(2))
+    new_start, new_stop = (program.columns(0, 0, 1, own) for _ in range(2))
     start, stop = np.where(own, new_start, status.start), np.where(own, new_stop, status.stop)
     program.rows([(1, on), (-1, np.vstack([status.before, on[:-1]])), (-1, start), (1, stop)], 0, 0, where=own)
     for switched, least_h, sign in ((start, rules.min_up_h, -1), (stop, rules.min_down_h, 1)):
