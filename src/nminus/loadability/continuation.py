@@ -10,9 +10,15 @@ limit, or if a cubic through the values and slopes at its ends does. The nose is
 A unit at its most reactive output can only let its voltage fall, and one at its least can only let it rise. If the
 curve goes that way only with falling λ, the grid collapses at that limit. Units that meet their limits together
 switch one at a time, with a new tangent after each.
+
+MATPOWER does not always stop there. It reverses its tangent at such a point, so where the branch of rising λ doubles
+back on the curve so far, it climbs that branch to its nose, with the unit on the wrong side of its set point. Unless
+it is `strict`, a trace does the same, and records the collapse that it passed. Like MATPOWER, it
+stops if no bus is left to hold a voltage.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -33,6 +39,11 @@ _MOST_BEND = 0.4
 _INSIDE = np.array([[0.25], [0.5], [0.75]])  # where the cubic is tried
 
 
+class Collapse(NamedTuple):
+    loading: float
+    bus: int
+
+
 @dataclass(frozen=True)
 class Stop:
     """`kind` is voltage, thermal, nose, reactive (a collapse at that limit), end (none was met) or stalled."""
@@ -42,6 +53,7 @@ class Stop:
     state: State
     border: Border  # with the power flow, it defines the point
     path: list[State]
+    collapse: Collapse | None  # the first that the trace went on through
 
 
 @dataclass(frozen=True)
@@ -57,24 +69,27 @@ class _LostError(Exception):
     """The step found no good point."""
 
 
-def trace(watch: Watch, start: State, until: float = FARTHEST, longest_step: float = LONGEST_STEP) -> Stop:
+def trace(
+    watch: Watch, start: State, strict: bool, until: float = FARTHEST, longest_step: float = LONGEST_STEP
+) -> Stop:
     watch.end_at(min(until, FARTHEST))
     with np.errstate(invalid="ignore"):  # unwatched limits are infinitely far
-        return _Tracer(watch, longest_step).run(start)
+        return _Tracer(watch, strict, longest_step).run(start)
 
 
 class _Tracer:
-    def __init__(self, watch: Watch, longest_step: float) -> None:
+    def __init__(self, watch: Watch, strict: bool, longest_step: float) -> None:
         self._watch, self._newton, self._count = watch, Newton(watch.equations), watch.equations.bus_count
         self._longest_step = self._step = longest_step
-        self._path: list[State] = []
+        self._strict, self._path = strict, list[State]()
+        self._collapse: Collapse | None = None
 
     def run(self, start: State) -> Stop:
         self._path.append(start)
         try:
-            here = self._point(start, LOADING, unit_vector(len(start.x), LOADING))
+            here = self._point(start, self._tangent(start, LOADING, unit_vector(len(start.x), LOADING)))
         except _LostError:
-            return Stop("stalled", 0, start, fixing(LOADING, 0), self._path)
+            return self._stop("stalled", 0, start, fixing(LOADING, 0))
         # Each turn takes a step, shortens the next, or fixes a bus at its limit for good.
         for _ in range(int(2000 + 20 / self._longest_step) + 10 * self._count):
             met = ((here.room <= _MET) & (here.slope < -_FLAT)) | (here.room < -PASSED)
@@ -97,17 +112,24 @@ class _Tracer:
         state, border = self._watch.meeting(limit, here.state)
         if block not in (blocks.MOST_REACTIVE, blocks.LEAST_REACTIVE):
             kind = "end" if block == blocks.END else "voltage" if block <= blocks.HIGH_VOLTAGE else "thermal"
-            return Stop(kind, element, state, border, self._path)
-        after = self._point(state, here.leading, here.tangent)
-        wrong_way = after.tangent[self._count + element] * state.at_limit[element] > _MET
-        if wrong_way == (after.tangent[LOADING] > 0):
-            return Stop("reactive", element, state, border, self._path)
+            return self._stop(kind, element, state, border)
+        tangent = self._tangent(state, here.leading, here.tangent)
+        rising, moving = tangent * (np.sign(tangent[LOADING]) or 1), slice(2 * self._count)
+        if rising[self._count + element] * state.at_limit[element] > _MET:
+            equations = self._watch.equations
+            held = equations.holding(state.at_limit)[equations.part == equations.part[element]].any()
+            if self._strict or not held or rising[moving] @ here.tangent[moving] >= 0:
+                return self._stop("reactive", element, state, border)
+            self._collapse = self._collapse or Collapse(state.loading, element)
         self._path[-1] = state
-        return self._described(state, -after.tangent) if wrong_way else after
+        return self._point(state, rising)
+
+    def _stop(self, kind: str, element: int, state: State, border: Border) -> Stop:
+        return Stop(kind, element, state, border, self._path, self._collapse)
 
     def _advance(self, here: _Point) -> _Point | Stop:
         state, length = self._land(here)
-        there = self._point(state, here.leading, here.tangent)
+        there = self._point(state, self._tangent(state, here.leading, here.tangent))
         turned = there.tangent[LOADING] <= 0
         if turned:
             there = self._nose(here, there)
@@ -159,7 +181,7 @@ class _Tracer:
             guess = State(here.state.x + share * span, here.state.at_limit)
             if (state := self._newton.solve(guess, fixing(leading, guess.x[leading]))) is None:
                 raise _LostError
-            points[share] = self._point(state, leading, here.tangent, tolerance=1e-8)
+            points[share] = self._point(state, self._tangent(state, leading, here.tangent, tolerance=1e-8))
             return float(points[share].tangent[LOADING])
 
         try:
@@ -169,16 +191,16 @@ class _Tracer:
 
     def _at_turn(self, kind: str, point: _Point) -> Stop:
         weakest = int(np.abs(point.tangent[self._count : 2 * self._count]).argmax())
-        return Stop(kind, weakest, point.state, fixing(point.leading, point.state.x[point.leading]), self._path)
+        return self._stop(kind, weakest, point.state, fixing(point.leading, point.state.x[point.leading]))
 
-    def _point(self, state: State, leading: int, onward: Floats, tolerance: float = 1e-5) -> _Point:
-        """With the tangent that moves the `leading` unknown the same way as `onward` does."""
+    def _tangent(self, state: State, leading: int, onward: Floats, tolerance: float = 1e-5) -> Floats:
+        """The one that moves the `leading` unknown the same way as `onward` does."""
         tangent = self._newton.tangent(state, fixing(leading, 0), onward / onward[leading], tolerance)
         if tangent is None:
             raise _LostError
-        return self._described(state, tangent * np.sign(onward[leading]) / self._lengths(tangent).max())
+        return tangent * np.sign(onward[leading]) / self._lengths(tangent).max()
 
-    def _described(self, state: State, tangent: Floats) -> _Point:
+    def _point(self, state: State, tangent: Floats) -> _Point:
         values, ahead = self._watch.values(state), self._watch.values(State(state.x + 1e-7 * tangent, state.at_limit))
         leading = int(self._lengths(tangent).argmax())
         leading = LOADING if leading == 2 * self._count else leading

@@ -21,7 +21,7 @@ def curve_tables(dispatch: Dispatch, rules: Rules, index: Index) -> dict[str, pd
     paths: dict[str, list[State]] = {}
     if worst is not None and worst.kind not in ("existing", "no solution"):
         outages = dict.fromkeys([INTACT_GRID, rules.outage(worst.position)])
-        paths = {outage.name: _path(dispatch, outage, index) for outage in outages}
+        paths = {outage.name: _path(dispatch, outage, index, rules.strict) for outage in outages}
     points, events = [], []
     if worst is not None and paths:
         path = paths[rules.outage(worst.position).name]
@@ -44,7 +44,7 @@ def curve_tables(dispatch: Dispatch, rules: Rules, index: Index) -> dict[str, pd
     }
 
 
-def _path(dispatch: Dispatch, outage: Contingency, index: Index) -> list[State]:
+def _path(dispatch: Dispatch, outage: Contingency, index: Index, strict: bool) -> list[State]:
     """It goes on through voltage and thermal limits, in steps short enough to draw."""
     assert index.intact is not None  # or the grid would be insecure before any trade
     known = index.intact.path
@@ -53,4 +53,4 @@ def _path(dispatch: Dispatch, outage: Contingency, index: Index) -> list[State]:
     until, watch = _BEYOND * max(index.value, 1), watch_after(dispatch, outage, ())
     start = solve_power_flow(watch.equations, known[0]) or known[0]
     moved = np.abs(known[-1].voltage - known[0].voltage).max() * min(until / max(known[-1].loading, 1e-9), 1)
-    return trace(watch, start, until, float(np.clip(moved / _POINTS, 0.005, 0.25))).path
+    return trace(watch, start, strict, until, float(np.clip(moved / _POINTS, 0.005, 0.25))).path

@@ -104,3 +104,15 @@ def search_warnings(rules: Rules, index: Index, existing: pd.DataFrame) -> list[
             f"The trace lost the curve before any limit, so its margin is only a floor: {listing(stalled)}."
         )
     return warnings
+
+
+def collapse_warnings(rules: Rules, index: Index, buses: pd.Index) -> list[str]:
+    passed = [(found.collapse, found.position) for found in index.findings if found.collapse]
+    if not passed or index.strict_value >= index.value:
+        return []
+    (loading, bus), position = min(passed)
+    where = cause(rules, Margin(position, loading, "reactive", buses[bus]))
+    return [
+        f"At a loading of {loading:.6f}, the trace goes on through {where}, as MATPOWER does. Beyond it that bus is on "
+        "the wrong side of its voltage set point, which no real unit allows. --at-limit stop makes it the index."
+    ]

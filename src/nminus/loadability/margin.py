@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from nminus.errors import InputError
+from nminus.errors import InputError, require_choice
 from nminus.io.load import Source
 from nminus.loadability import explanation as explain
 from nminus.loadability.breaches import worst_by_limit
 from nminus.loadability.continuation import FARTHEST
 from nminus.loadability.curves import curve_tables
 from nminus.loadability.search import Index, Rules, security_index
-from nminus.loadability.setup import Setup, set_up
+from nminus.loadability.setup import AT_LIMIT, Setup, set_up
 from nminus.progress import Progress, silent
 from nminus.result import Result
 from nminus.security.criteria import Outages
@@ -26,18 +26,20 @@ def margin(
     slack: str = "distributed",
     growth: float | None = None,
     ignore_existing: bool = False,
+    at_limit: str = "continue",
     rank: int = 5,
     trace_all: bool = False,
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Result:
     """The system security index: the share of the trades that the grid can carry after any outage of the criterion."""
+    require_choice("--at-limit", at_limit, AT_LIMIT)
     check_workers(workers)
     if isinstance(rank, bool) or not isinstance(rank, int) or rank < 1:
         raise InputError(f"--rank cannot be {rank!r}. Give a whole number of 1 or more.")
     setup = set_up(case, limits, slack, growth)
     case, outages = setup.case, Outages(setup.case).under(criterion)
-    rules = Rules(outages.contingencies, setup.limits, ignore_existing, None if trace_all else rank)
+    rules = Rules(outages.contingencies, setup.limits, ignore_existing, None if trace_all else rank, at_limit == "stop")
     index = security_index(setup.dispatch, rules, workers=workers, progress=progress)
 
     progress("Tracing the curves", 0, None)
@@ -46,6 +48,7 @@ def margin(
     figures = {
         "criterion": outages.criterion,
         "ssi": index.value,
+        "ssi_strict": index.strict_value,
         "secure": index.value >= explain.SECURE,
         **explain.binding_figures(rules, index, setup.trades),
         "sensitivity": dict(zip(participants["participant"], participants["sensitivity"], strict=True)),
@@ -63,6 +66,7 @@ def margin(
     headline = f"Under {outages.criterion}, {_verdict(setup, rules, index, existing)}"
     notes = [*setup.notes, *explain.search_notes(outages)]
     warnings = [*setup.trades.warnings, *explain.search_warnings(rules, index, existing)]
+    warnings += explain.collapse_warnings(rules, index, setup.dispatch.connections.grid.buses)
     return Result("margin", case.name, headline, figures, tables, notes, warnings)
 
 

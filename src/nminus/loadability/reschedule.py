@@ -13,7 +13,7 @@ from nminus.loadability.judge import Judge, Trial
 from nminus.loadability.ladders import Ladders
 from nminus.loadability.least_cost import cheapest_schedule
 from nminus.loadability.search import Rules
-from nminus.loadability.setup import Setup, require_amount, set_up
+from nminus.loadability.setup import AT_LIMIT, Setup, require_amount, set_up
 from nminus.loadability.stepwise import MOST_STEPS, reschedule_by_steps
 from nminus.progress import Progress, silent
 from nminus.result import Result, money
@@ -34,16 +34,18 @@ def reschedule(
     slack: str = "distributed",
     growth: float | None = None,
     ignore_existing: bool = False,
+    at_limit: str = "continue",
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Result:
     """Change the trades until the security index is 1, and share the cost. `least-cost` runs both methods."""
     require_choice("--method", method, METHODS)
     require_amount("--step", step, positive=True)
+    require_choice("--at-limit", at_limit, AT_LIMIT)
     check_workers(workers)
     setup = set_up(case, limits, slack, growth)
     outages, ladders = Outages(setup.case).under(criterion), Ladders(setup.case, setup.trades)
-    rules = Rules(outages.contingencies, setup.limits, ignore_existing, _RANK)
+    rules = Rules(outages.contingencies, setup.limits, ignore_existing, _RANK, at_limit == "stop")
     judge = Judge(setup, rules, workers, progress)
     start = judge.first
     who, existing = explain.participant_table(setup.trades, start.index), explain.existing_table(rules, start.index)
@@ -65,6 +67,7 @@ def reschedule(
         "mcp": ladders.price,
         "ssi_before": start.ssi,
         "ssi_after": bill.end.ssi,
+        "ssi_after_strict": bill.end.index.strict_value,
         "secure": bill.end.secure,
         "reason": reason,
         "security_cost": bill.cost,
@@ -80,6 +83,7 @@ def reschedule(
     tables = {"participants": participants.reset_index(drop=True), "steps": bill.steps, "existing": existing}
     notes = [*setup.notes, *explain.search_notes(outages), *_price_notes(setup, bill)]
     warnings = [*setup.trades.warnings, *explain.search_warnings(rules, start.index, existing)]
+    warnings += explain.collapse_warnings(rules, bill.end.index, setup.dispatch.connections.grid.buses)
     if not bill.end.secure:
         warnings.append("The trades are still insecure, so the cost is not the cost of security.")
     headline = f"Under {outages.criterion}, {_verdict(setup.case.name, start, bill, reason)}"

@@ -7,7 +7,7 @@ import numpy as np
 from nminus.arrays import Bools
 from nminus.loadability.watch import Watch
 from nminus.network.ac_equations import LOADING, Equations, State, fixing
-from nminus.network.ac_newton import Factors, Newton
+from nminus.network.ac_newton import ROUGH_PU, Factors, Newton
 from nminus.network.ac_power_flow import beyond_limits
 
 _MOST_ROUNDS = 8
@@ -42,7 +42,7 @@ class Screen:
         can_meet = np.isfinite(np.where(self._at_limit > 0, equations.q_max, equations.q_min))
         at_limit = np.where(start.at_limit != 0, start.at_limit, self._at_limit * can_meet)
         may_leave = (start.at_limit == 0) & ~self._for_good
-        newton = Newton(equations, self._factors)
+        newton = Newton(equations, self._factors, ROUGH_PU)
         for _ in range(_MOST_ROUNDS):
             if (state := newton.solve(State(x, at_limit), self._border, patience=4)) is None:
                 return False

@@ -13,7 +13,7 @@ import numpy as np
 
 from nminus.arrays import Ints
 from nminus.errors import SolverError
-from nminus.loadability.continuation import Stop, trace
+from nminus.loadability.continuation import Collapse, Stop, trace
 from nminus.loadability.dispatch import INTACT_GRID, Dispatch
 from nminus.loadability.screen import Screen
 from nminus.loadability.sensitivity import Sensitivity, sensitivity
@@ -39,6 +39,7 @@ class Rules:
     limits: tuple[str, ...]
     ignore_existing: bool = False
     rank: int | None = 1  # how many of the worst to find. None traces every outage
+    strict: bool = False  # whether every collapse at a reactive limit ends a trace
     # With `ignore_existing`, what an earlier search set aside by outage, to be set aside again and nothing else.
     set_aside: Mapping[int, Ints | None] | None = None
 
@@ -67,6 +68,7 @@ class Finding:
     breaches: list[Breach] = field(default_factory=list)  # those of them that the intact grid keeps
     dark_load_mw: float = 0.0
     traced: bool = False
+    collapse: Collapse | None = None
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,11 @@ class Index:
     def value(self) -> float:
         return self.margins[0].loading if self.margins else np.inf
 
+    @property
+    def strict_value(self) -> float:
+        """Were every collapse at a reactive limit to end its trace. No outage passes the screen beyond one."""
+        return min([self.value, *(finding.collapse.loading for finding in self.findings if finding.collapse)])
+
 
 def security_index(
     dispatch: Dispatch, rules: Rules, first: Sequence[int] = (), workers: int | None = None, progress: Progress = silent
@@ -88,7 +95,10 @@ def security_index(
     base = base_state(dispatch)
     worst: list[float] = []  # workers start from whatever this holds by then
     intact, stop = Examiner(dispatch, rules, [base], worst).intact()
-    build = partial(Examiner, dispatch, rules, stop.path if stop else [base], worst)
+    stable = (
+        [state for state in stop.path if not stop.collapse or state.loading <= stop.collapse.loading] if stop else []
+    )
+    build = partial(Examiner, dispatch, rules, stable or [base], worst)
     examiner, findings = build(), [intact]
     order = list(dict.fromkeys([*(at for at in first if at != INTACT), *_by_loading(dispatch, rules, base)]))
     batches = [order[start : start + _BATCH] for start in range(0, len(order), _BATCH)]
@@ -154,8 +164,10 @@ class Examiner:
         bar = np.inf if position == INTACT else self._bar()
         if bar == 0 or not watch.equations.growth.any() or (bar < np.inf and self._screen_at(bar).clears(watch, start)):
             return found(), None
-        stop = trace(watch, start, bar)
-        return found(self._margin(position, watch, stop), traced=True), stop
+        if position != INTACT:
+            start = solve_power_flow(watch.equations, self._path[0]) or start  # to the full precision
+        stop = trace(watch, start, rules.strict, bar)
+        return found(self._margin(position, watch, stop), traced=True, collapse=stop.collapse), stop
 
     def _margin(self, position: int, watch: Watch, stop: Stop) -> Margin | None:
         if stop.kind == "end":

@@ -13,6 +13,7 @@ from nminus.loadability.trades import Trades, find_trades
 from nminus.loadability.watch import KINDS
 
 SLACKS = ("distributed", "reference")
+AT_LIMIT = ("continue", "stop")
 
 
 @dataclass(frozen=True)

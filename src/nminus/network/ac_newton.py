@@ -23,10 +23,11 @@ from nminus.network.ac_equations import Border, Equations, State
 
 Solve = Callable[[Floats], Floats]
 
-_TOLERANCE_PU = 1e-9
+TOLERANCE_PU = 1e-9
+ROUGH_PU = 1e-6  # enough to tell which limits a power flow passes
 _LEAST_GAIN = 0.35  # a step must leave at most this share of the mismatch, or the factors are renewed
-_MOST_NEW_ROWS = 24
-_MOST_KEPT_COLUMNS = 128
+_MOST_NEW_ROWS = 32
+_KEPT_COLUMNS_BYTES = 12e6
 _LONGEST_STEP = 0.7  # in radians or per unit of voltage
 
 
@@ -41,14 +42,15 @@ class Factors:
         rows = np.append(pattern.rows, np.full(len(self._border_columns), pattern.size - 1))
         columns, values = np.append(pattern.columns, self._border_columns), np.append(self._values, self._border_values)
         used = values != 0
-        places = pattern.rank[rows[used]], pattern.rank[columns[used]]
+        places = pattern.rank[columns[used]], pattern.rank[rows[used]]
         matrix = sparse.csc_array((values[used], places), shape=(pattern.size,) * 2)
-        # A grid's factors have almost no dense blocks, so SuperLU is quickest when it looks for none.
+        # A grid's factors have almost no dense blocks, so SuperLU is quickest when it looks for none. Its transposed
+        # solve is twice as quick as its plain one, so it is given the transpose.
         self._lu = splu(matrix, "NATURAL", diag_pivot_thresh=1e-3, relax=1, panel_size=1)
         self._inverse_columns: dict[int, Floats] = {}
 
     def solve(self, right: Floats, transposed: bool = False) -> Floats:
-        return self._lu.solve(right[self._pattern.order], "T" if transposed else "N")[self._pattern.rank]
+        return self._lu.solve(right[self._pattern.order], "N" if transposed else "T")[self._pattern.rank]
 
     def adapted(self, equations: Equations, state: State, border: Border, values: Floats | None) -> Solve | None:
         """A solver that knows this outage, these reactive limits and this border. None if too much has changed."""
@@ -83,7 +85,7 @@ class Factors:
 
     def _inverse_column(self, row: int) -> Floats:
         if row not in self._inverse_columns:
-            if len(self._inverse_columns) >= _MOST_KEPT_COLUMNS:
+            if 8 * self._pattern.size * len(self._inverse_columns) > _KEPT_COLUMNS_BYTES:
                 self._inverse_columns.clear()
             self._inverse_columns[row] = self.solve(unit_vector(self._pattern.size, row))
         return self._inverse_columns[row]
@@ -92,10 +94,10 @@ class Factors:
 class Newton:
     """Solves one set of equations again and again, keeping its `factors` from call to call."""
 
-    def __init__(self, equations: Equations, factors: Factors | None = None) -> None:
+    def __init__(self, equations: Equations, factors: Factors | None = None, tolerance: float = TOLERANCE_PU) -> None:
         self.equations, self.factors = equations, factors
         # Tiny impedances put a floor under the mismatch that rounding allows.
-        self._tolerance = max(_TOLERANCE_PU, 1e-14 * np.abs(equations.admittance.data).max())
+        self._tolerance = max(tolerance, 1e-14 * np.abs(equations.admittance.data).max())
 
     def solve(self, guess: State, border: Border, patience: int = 15) -> State | None:
         """The solution, or None if `patience` factorisations do not reach one."""

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import spsolve
 
 from nminus.arrays import Floats, Ints
 from nminus.network.ac_equations import LOADING, Equations, State, fixing
-from nminus.network.ac_newton import Factors, Newton
+from nminus.network.ac_newton import ROUGH_PU, Factors, Newton
 
 _REACTIVE_TOLERANCE_PU = 5e-8
 
@@ -44,11 +44,13 @@ class WarmStart:
                     self._guides.append(newton.factorise(state, fixing(LOADING, 0)))
 
     def solve(self, equations: Equations) -> State | None:
-        """What `solve_power_flow` would give for a grid much like the intact one, in a fraction of the time."""
+        """What `solve_power_flow` gives for a grid much like the intact one, less finely and far sooner."""
         first = self._guides[0].state if self._guides else self.solution
         guides = [guide for guide in self._guides if guide.equations.pattern is equations.pattern]
         guess = first if guides else equations.start(first.angle, first.v_pu)
-        return list(_rounds(Newton(equations), guess, guides))[-1] or solve_power_flow(equations, self.solution)
+        return list(_rounds(Newton(equations, tolerance=ROUGH_PU), guess, guides))[-1] or solve_power_flow(
+            equations, self.solution
+        )
 
 
 def _rounds(newton: Newton, guess: State, guides: Sequence[Factors], singly: bool = False) -> Iterator[State | None]:

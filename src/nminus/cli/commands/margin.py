@@ -21,6 +21,10 @@ Growth = Annotated[
 IgnoreExisting = Annotated[
     bool, Option("--ignore-existing", help="Set aside limits passed, and outages unsolved, before any trade.")
 ]
+AtLimit = Annotated[
+    str,
+    Option(metavar="continue|stop", help="At a collapse at a reactive limit: go on where MATPOWER does, or stop."),
+]
 
 
 def power_flow(
@@ -51,6 +55,7 @@ def margin(
     slack: Slack = "distributed",
     growth: Growth = None,
     ignore_existing: IgnoreExisting = False,
+    at_limit: AtLimit = "continue",
     rank: Annotated[int, Option(metavar="N", min=1, help="How many of the worst outages to list.")] = 5,
     trace_all: Annotated[bool, Option("--trace-all", help="Trace every outage, for a full ranking.")] = False,
     workers: Workers = None,
@@ -60,7 +65,7 @@ def margin(
 ) -> None:
     """Can the AC grid carry the trades, and who strains it?"""
     options = {"limits": limits, "slack": slack, "growth": growth, "ignore_existing": ignore_existing}
-    options |= {"rank": rank, "trace_all": trace_all, "workers": workers}
+    options |= {"at_limit": at_limit, "rank": rank, "trace_all": trace_all, "workers": workers}
     run(lambda progress: nminus.margin(case, criterion, **options, progress=progress), as_json, out, format)
 
 
@@ -75,6 +80,7 @@ def reschedule(
     slack: Slack = "distributed",
     growth: Growth = None,
     ignore_existing: IgnoreExisting = False,
+    at_limit: AtLimit = "continue",
     workers: Workers = None,
     as_json: Json = False,
     out: Out = None,
@@ -82,7 +88,7 @@ def reschedule(
 ) -> None:
     """What does making the trades secure cost, and who pays?"""
     options = {"limits": limits, "slack": slack, "growth": growth, "ignore_existing": ignore_existing}
-    options |= {"method": method, "step": step, "workers": workers}
+    options |= {"at_limit": at_limit, "method": method, "step": step, "workers": workers}
     run(lambda progress: nminus.reschedule(case, criterion, **options, progress=progress), as_json, out, format)
 
 
