@@ -57,7 +57,8 @@ def clear(
         statistics = daily_statistics(tables["daily"], tables["daily_areas"], _DAILY_FIGURES, tables["daily"])
         figures, tables = figures | {"period": period.figures}, tables | {"statistics": statistics} | period.tables
     notes = [*case.notes, *outcome.notes]
-    return Result("clear", case.name, _headline(case.name, outcome), figures, tables, notes, outcome.warnings)
+    headline = _headline(case.name, outcome) + (period.caveat if period else "")
+    return Result("clear", case.name, headline, figures, tables, notes, outcome.warnings)
 
 
 def _headline(case: str, outcome: Outcome) -> str:

@@ -51,7 +51,8 @@ def comparison(case: Case, outcomes: Sequence[Outcome], period: Period | None) -
     notes = [*case.notes, *(note for outcome in outcomes for note in outcome.notes)]
     warnings = [warning for outcome in outcomes for warning in outcome.warnings]
     warnings += _within_gap(figures)
-    return Result("compare", case.name, _headline(case.name, tables["costs"]), summary, tables, notes, warnings)
+    headline = _headline(case.name, tables["costs"]) + (period.caveat if period else "")
+    return Result("compare", case.name, headline, summary, tables, notes, warnings)
 
 
 def scalar_table(figures: Iterable[Mapping[str, Any]]) -> pd.DataFrame:

@@ -51,6 +51,12 @@ class Period:
             self.real_time_step or self.step
         )
 
+    @property
+    def caveat(self) -> str:
+        """For the end of a headline."""
+        chosen = self.figures.get("representative_days")
+        return f" These are estimates from {counted(len(chosen), 'representative day')}." if chosen else ""
+
     def days(self) -> list[Ints]:
         """The positions of each day's intervals."""
         return np.split(np.arange(len(self.times)), np.flatnonzero(np.diff(local_days(self.times).values)) + 1)

@@ -27,6 +27,7 @@ _MOST_DETAILS_KEPT = 500_000  # prices and outputs: a larger study leaves them t
 _MOST_DAYS_A_BATCH = 7
 _FEWEST_BATCHES = 32  # a period is cut into at least this many, if it has the days
 _MOST_PRICES_A_BATCH = 1_000_000
+_SURELY_SHARED = 2_000_000  # buses × intervals
 _SMALL_COMMITMENT = 1000  # unit-hours
 _log = logging.getLogger("nminus")
 
@@ -42,8 +43,11 @@ class Schedule:
         self._keeps_details = (len(case.buses) + len(case.generators)) * len(lists) * intervals <= _MOST_DETAILS_KEPT
         self._streamed = detail_names(period) if folder and period.dated else {}
         self._workers, self._scheduler = options.workers, options.scheduler
-        if options.commit and not self._scheduler and len(case.generators) * len(period.times) > _SMALL_COMMITMENT:
-            self._workers = self._workers or core_count()  # few batches and long, so do not try the first one alone
+        is_long = len(case.buses) * intervals > _SURELY_SHARED
+        if not self._scheduler and (
+            is_long or (options.commit and len(case.generators) * intervals > _SMALL_COMMITMENT)
+        ):
+            self._workers = self._workers or core_count()  # no need to time a first batch here
 
         choices = replace(options, workers=None, scheduler=None, out=None, ac_check=False, start=None, end=None)
         self._build = partial(Desk, standing, lists, choices, self._keeps_details or bool(self._streamed))

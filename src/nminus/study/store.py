@@ -58,7 +58,9 @@ class Store:
             if self._is_cache:
                 _prune(self._folder.parent)
             elif (self._folder / _MARKER).is_file() and (self._folder / _MARKER).read_bytes() != marker.encode():
-                _log.warning("The input or the options changed since %s was written: starting afresh.", self._folder)
+                _log.warning(
+                    "The input, the options or nminus changed since %s was written: starting afresh.", self._folder
+                )
                 remove_results(self._folder)
             elif not (self._folder / _MARKER).is_file() and self._folder.exists() and any(self._folder.iterdir()):
                 raise InputError(f"{self._folder}: holds files that nminus did not write. Choose another --out.")
@@ -99,7 +101,9 @@ class Store:
         """A file appears whole or not at all. Readers of the folder skip a name that starts with a dot."""
         (folder := self._folder / name).mkdir(parents=True, exist_ok=True)
         draft = folder / f".{batch}.{os.getpid()}"
-        parquet.write_table(table, draft, compression="zstd", write_page_checksum=True)
+        labels = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+        quick = {"use_dictionary": labels, "write_statistics": ["time"]}  # a third of the defaults' time
+        parquet.write_table(table, draft, compression="zstd", write_page_checksum=True, **quick)
         draft.replace(folder / f"{batch}.parquet")
 
     def _failed(self, error: OSError) -> None:

@@ -167,7 +167,8 @@ def _result(
         tables |= period.tables
     if yearly_cost and not _YEAR_H <= figures["hours"] <= _LEAP_YEAR_H:
         notes.append(f"The yearly benefit takes the {figures['hours']:,} h studied as typical of all {_YEAR_H:,}.")
-    return Result("what_if", case, _headline(case, figures), figures, tables, notes, warnings)
+    headline = _headline(case, figures) + (period.caveat if period else "")
+    return Result("what_if", case, headline, figures, tables, notes, warnings)
 
 
 def _worth(old: Outcome, new: Outcome, yearly_cost: float | None) -> dict[str, float]:
