@@ -1,4 +1,4 @@
-"""The full scenario model, written plainly: one variable at a time, with angles, big-M rows and every scenario whole."""
+"""The full scenario model, written plainly: a variable at a time, with angles, big-M rows and whole scenarios."""
 
 import math
 

@@ -16,99 +16,106 @@ _NOISE_MW = 1e-4
 
 
 def refuse(problem: Problem, report: Reporter) -> NoReturn:
-    def closest(keep: list[int], spills: bool) -> Solved | None:
-        odds = np.full((len(keep), problem.horizon.length), 1 / problem.odds.size if keep else 0.0)
-        failures, price = [problem.failures[k] for k in keep], np.full(len(problem.lost_load), _PRICE)
-        eased = Problem(
-            problem.horizon,
-            problem.criterion,
-            failures,
-            1.0,
-            odds,
-            price,
-            1.0,
-            True,
-            problem.recommit and bool(keep),
-            (),
-            spills,
-        )
-        return find_schedule(eased, _GAP, _TIME_LIMIT_S, lambda _: report("No solution: finding out why"))
-
-    name, times = problem.horizon.fleet.case.name, problem.horizon.times
-    if (base := closest([], spills=True)) is None:
-        raise SolverError(
-            f"{name}: from {times[0]:%Y-%m-%d %H:%M}, no schedule keeps the units' own rules. Check their initial "
-            "states, ramps and minimum times against their availability, and what the stores must end with."
-        )
-    if base.schedule.spilt_mw.max() > _NOISE_MW:
-        hour = base.schedule.spilt_mw.argmax()
-        raise SolverError(
-            f"{name}: at {times[hour]:%Y-%m-%d %H:%M}, what must run exceeds demand by "
-            f"{base.schedule.spilt_mw[hour]:,.2f} MW. Check must_run, series/minimum, the ramps and the initial states."
-        )
-    if not problem.sheds and base.schedule.shed_mw.max(initial=0) > _NOISE_MW:
-        raise SolverError(
-            f"{name}: even with no failure, {_shortfall(base, base.schedule.shed_mw)}. Add supply, or use "
-            "--security stochastic, which prices lost load."
-        )
-    if solved := closest(list(range(len(problem.failures))), spills=False):
-        raise SolverError(_explain_shedding(problem, solved))
-    suspects = sorted(range(len(problem.failures)), key=lambda k: not problem.failures[k].contingency.splits)
-    for k in suspects:
-        if (solved := closest([k], spills=True)) and (
-            path := max(solved.paths, key=lambda one: one.spilt_mw.max())
-        ).spilt_mw.max() > _NOISE_MW:
-            raise SolverError(
-                f"{name}: if {problem.failures[k].name} strikes at {times[path.strikes.argmax()]:%Y-%m-%d %H:%M}, "
-                f"output exceeds demand by {path.spilt_mw.max():,.2f} MW at {times[path.spilt_mw.argmax()]:%Y-%m-%d %H:%M}"
-                ", whatever is scheduled. Offer more reserve down, use --recommit, or leave it out with --outage."
-            )
-    raise SolverError(
-        f"{name}: no one schedule can balance after every failure. Offer more reserve down, or use --recommit."
-    )
+    reason = _in_the_base(problem, report) or _shortage(problem, report) or _surplus(problem, report)
+    raise SolverError(f"{problem.horizon.fleet.case.name}: {reason}")
 
 
 def refuse_overloads(solved: Solved) -> None:
     """Under hard limits, an overload is only allowed so that it can be named."""
-    horizon = solved.problem.horizon
-    case, names, overload_mw = (
-        horizon.fleet.case,
-        horizon.fleet.market.limits.names,
-        solved.schedule.overload_mw.max(axis=1),
-    )
-    if case.settings.hard_limits and overload_mw.max(initial=0) > _NOISE_MW:
-        worst = (
-            f"{names[limit]} by {overload_mw[:, limit].max():,.2f} MW at {horizon.times[overload_mw[:, limit].argmax()]:%Y-%m-%d %H:%M}"
-            for limit in np.argsort(-overload_mw.max(axis=0))
-            if overload_mw[:, limit].max() > _NOISE_MW
-        )
+    fleet, overload_mw = solved.problem.horizon.fleet, solved.schedule.overload_mw.max(axis=1).T
+    if fleet.case.settings.hard_limits and overload_mw.max(initial=0) > _NOISE_MW:
+        by_size = sorted(zip(fleet.market.limits.names, overload_mw, strict=True), key=lambda pair: -pair[1].max())
+        worst = (f"{name} by {_peak(solved, mw)}" for name, mw in by_size if mw.max() > _NOISE_MW)
         raise SolverError(
-            f"{case.name} cannot be committed within hard limits. The cheapest schedule overloads {listing(worst, 20)}. "
-            "Raise those limits, or drop --hard-limits to price the overloads."
+            f"{fleet.case.name} cannot be committed within hard limits. The cheapest schedule overloads "
+            f"{listing(worst, 20)}. Raise those limits, or drop --hard-limits to price the overloads."
         )
 
 
-def _explain_shedding(problem: Problem, solved: Solved) -> str:
-    name, times = problem.horizon.fleet.case.name, problem.horizon.times
+def _closest(problem: Problem, kept: list[int], spills: bool, report: Reporter) -> Solved | None:
+    """With just these failures, and with shedding allowed but dearer than anything else."""
+    odds = problem.odds[kept] if problem.elns_caps else np.ones(problem.odds[kept].shape)
+    eased = replace(
+        problem,
+        failures=[problem.failures[k] for k in kept],
+        p0=1.0,
+        odds=odds / (odds.sum() or 1),
+        lost_load=np.full(len(problem.lost_load), _PRICE),
+        overload_price=1.0,
+        sheds=True,
+        recommit=problem.recommit and bool(kept),
+        elns_caps=(),
+        spills=spills,
+    )
+    return find_schedule(eased, _GAP, _TIME_LIMIT_S, lambda _: report("No solution: finding out why"))
+
+
+def _in_the_base(problem: Problem, report: Reporter) -> str | None:
+    if (base := _closest(problem, [], True, report)) is None:
+        return (
+            f"from {problem.horizon.times[0]:%Y-%m-%d %H:%M}, no schedule keeps the units' own rules and balances "
+            "each island. Check the initial states, ramps and minimum times against the availability, and the stores."
+        )
+    if base.schedule.spilt_mw.max() > _NOISE_MW:
+        return (
+            f"what must run exceeds demand by {_peak(base, base.schedule.spilt_mw)}. "
+            "Check must_run, series/minimum, the ramps and the initial states."
+        )
+    if not problem.sheds and base.schedule.shed_mw.max(initial=0) > _NOISE_MW:
+        return (
+            f"even with no failure, {_shortfall(base, base.schedule.shed_mw)}. "
+            "Add supply, or use --security stochastic, which prices lost load."
+        )
+    return None
+
+
+def _shortage(problem: Problem, report: Reporter) -> str | None:
+    if (solved := _closest(problem, list(range(len(problem.failures))), False, report)) is None:
+        return None
     if problem.elns_caps:
-        elns_mwh = replace(solved, problem=problem).elns_mwh(problem.p0, problem.odds)
+        elns_mwh = solved.elns_mwh(problem.p0, problem.odds)
         caps = (f"{elns_mwh[:, loads].sum():.6g} MWh against a cap of {most:g}" for loads, most in problem.elns_caps)
-        return f"{name}: no schedule keeps within --elns-cap. The one that sheds least leaves {listing(caps)}. Raise the cap, or offer more reserve."
-    short = sorted(solved.paths, key=lambda path: -path.shed_mw[path.struck].sum(axis=1).max())
-    short = [path for path in short if path.shed_mw[path.struck].max(initial=0) > _NOISE_MW] or short[:1]
-    worst, shed_mw = short[0], short[0].shed_mw * short[0].struck[:, None]
-    strike = np.flatnonzero(worst.strikes[: shed_mw.sum(axis=1).argmax() + 1])[-1]
-    names = list(dict.fromkeys(problem.failures[path.failure].name for path in short))
+        return (
+            f"no schedule keeps within --elns-cap. The one that sheds least leaves {listing(caps)}. "
+            "Raise the cap, or offer more reserve."
+        )
+    shed = [(path, path.shed_mw * path.struck[:, None]) for path in solved.paths]
+    shed = sorted((pair for pair in shed if pair[1].sum() > _NOISE_MW), key=lambda pair: -pair[1].sum(axis=1).max())
+    if not shed:
+        return None
+    (worst, shed_mw), (name, *others) = shed[0], dict.fromkeys(problem.failures[path.failure].name for path, _ in shed)
+    strike = problem.horizon.times[np.flatnonzero(worst.strikes[: shed_mw.sum(axis=1).argmax() + 1])[-1]]
     return (
-        f"{name} has no deterministic solution. In the schedule that comes closest, if {names[0]} fails at "
-        f"{times[strike]:%Y-%m-%d %H:%M}, {_shortfall(solved, shed_mw)}."
-        + (f" Load is also lost after {listing(names[1:])}." if names[1:] else "")
-        + f" Offer more reserve, {'' if problem.recommit else 'use --recommit, '}choose the failures with --outage, "
+        f"no schedule serves every scenario in full. In the closest, if {name} fails at {strike:%Y-%m-%d %H:%M}, "
+        f"{_shortfall(solved, shed_mw)}.{f' Load is also lost after {listing(others)}.' if others else ''} "
+        f"Offer more reserve, {'' if problem.recommit else 'use --recommit, '}choose the failures with --outage, "
         "or use --security stochastic, which prices lost load."
     )
 
 
+def _surplus(problem: Problem, report: Reporter) -> str:
+    """Only a failure that cuts supply off from its demand can leave too much."""
+    remedy = "Offer more reserve down, use --recommit, or choose the failures with --outage."
+    for k, failure in enumerate(problem.failures):
+        outage, buys = failure.contingency, (problem.horizon.lower_mw[:, ~failure.survives] < 0).any()
+        if (outage.splits or outage.load_changes or outage.links or buys) and (
+            solved := _closest(problem, [k], True, report)
+        ):
+            path = max(solved.paths, key=lambda one: one.spilt_mw.max())
+            if path.spilt_mw.max() > _NOISE_MW:
+                strike = problem.horizon.times[path.strikes.argmax()]
+                excess = f"output exceeds demand by {_peak(solved, path.spilt_mw)}"
+                return (
+                    f"if {failure.name} strikes at {strike:%Y-%m-%d %H:%M}, {excess}, whatever is scheduled. {remedy}"
+                )
+    return f"no one schedule can balance after every failure. {remedy}"
+
+
 def _shortfall(solved: Solved, shed_mw: Floats) -> str:
-    horizon, hour = solved.problem.horizon, shed_mw.sum(axis=1).argmax()
-    buses = horizon.fleet.market.grid.buses[horizon.fleet.by_bus(shed_mw[hour]) > _NOISE_MW]
-    return f"the shortfall is {shed_mw[hour].sum():,.2f} MW at {horizon.times[hour]:%Y-%m-%d %H:%M}, at bus {listing(buses)}"
+    fleet, total_mw = solved.problem.horizon.fleet, shed_mw.sum(axis=1)
+    buses = fleet.market.grid.buses[fleet.by_bus(shed_mw[total_mw.argmax()]) > _NOISE_MW]
+    return f"the shortfall is {_peak(solved, total_mw)}, at bus {listing(buses)}"
+
+
+def _peak(solved: Solved, mw: Floats) -> str:
+    return f"{mw.max():,.2f} MW at {solved.problem.horizon.times[mw.argmax()]:%Y-%m-%d %H:%M}"

@@ -1,7 +1,7 @@
 """Checks the options of a commitment, and turns them into hours, caps and values."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,12 @@ from nminus.errors import InputError, suggestion
 
 SECURITIES = ("none", "deterministic", "stochastic")
 NOMINAL_HOUR = pd.Timestamp("2000-01-01")
+_NEEDS = {
+    "--outage": SECURITIES[1:],
+    "--elns-cap": SECURITIES[2:],
+    "--sweep": SECURITIES[2:],
+    "--look-ahead": ("none",),
+}
 _WHOLE_SERIES_H = 7 * 24 + 1
 
 
@@ -30,6 +36,17 @@ def checked_search(gap: float | None, time_limit: float | None) -> float:
 def check_hours(option: str, hours: int | None, least: int) -> None:
     if hours is not None and not (isinstance(hours, int) and hours >= least):
         raise InputError(f"{option} cannot be {hours}. Give a whole number of hours, {least} or more.")
+
+
+def refuse_idle(security: str, given: Mapping[str, object]) -> None:
+    """An option that would change nothing is a misunderstanding."""
+    if idle := [name for name, value in given.items() if value not in (None, [], ()) and security not in _NEEDS[name]]:
+        raise InputError(
+            *(
+                f"{name} has no use with --security {security}. Drop it, or use --security {' or '.join(_NEEDS[name])}."
+                for name in idle
+            )
+        )
 
 
 def chosen_hours(case: Case, start: str | None, end: str | None) -> tuple[pd.DatetimeIndex, list[str]]:

@@ -14,7 +14,7 @@ from nminus.commitment.horizon import Horizon
 from nminus.security.criteria import ContingencyList
 from nminus.security.state import Cut, Inspection, OperatingPoint
 
-SHORTFALL_SHARE = 0.5  # of the value of lost load: the penalty on a requirement that no schedule can meet
+SHORTFALL_SHARE = 0.5  # of the value of lost load: the penalty on unmet reserve, so that load is served first
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Path:
-    """What happens after a failure. It serves every scenario in `strikes`, which follows the base schedule till then."""
+    """What happens after a failure. A scenario in `strikes` follows the base schedule till then, and then this."""
 
     failure: int
     strikes: Bools  # by hour
@@ -170,12 +170,15 @@ class Solved:
         }
 
     @cached_property
+    def hourly_objective(self) -> Floats:
+        return np.sum([*self.expected_costs(self.problem.p0, self.problem.odds).values()], axis=0)
+
+    @cached_property
     def objective(self) -> float:
         problem = self.problem
         spilt_mw = self.schedule.spilt_mw.sum()
         spilt_mw += sum((path.weight(problem.odds) * path.spilt_mw).sum() for path in self.paths)
-        costs = self.expected_costs(problem.p0, problem.odds)
-        return float(np.sum([*costs.values()]) + spilt_mw * problem.lost_load.max(initial=1))
+        return float(self.hourly_objective.sum() + spilt_mw * problem.lost_load.max(initial=1))
 
 
 def base_weight(p0: float, odds: Floats) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from nminus.security.criteria import ContingencyList
 WHOLE_H = 49  # a period up to this long, two days with a change of the clocks, is one horizon
 WINDOW_H, LOOK_AHEAD_H = 24, 12
 SMALL_SIZE = 1500  # unit-hours in the full model, up to which scenarios recommit and the gap is closed by default
+SMALL_PLAIN_SIZE = 500  # the same with no scenarios
 DEFAULT_GAP, DEFAULT_SCENARIO_GAP = 0.005, 0.01
 
 
@@ -58,8 +59,7 @@ class Window:
 class Period:
     fleet: Fleet
     request: Request
-    windows: list[Window] = field(default_factory=list)
-    gap_asked: float = 0.0
+    windows: list[Window]
 
     @property
     def times(self) -> pd.DatetimeIndex:
@@ -71,11 +71,7 @@ class Period:
 
     @property
     def objective(self) -> float:
-        return float(
-            self.stacked(
-                lambda one: np.sum([*one.expected_costs(one.problem.p0, one.problem.odds).values()], axis=0)
-            ).sum()
-        )
+        return float(self.stacked(lambda one: one.hourly_objective).sum())
 
     @property
     def gap_cost(self) -> float:
@@ -109,22 +105,12 @@ def schedule_period(
     # A scenario lasts to the end of its horizon, and its odds depend on that end. So it cannot look ahead.
     ahead = 0 if secured else LOOK_AHEAD_H if request.look_ahead_h is None else request.look_ahead_h
     starts, history, windows = range(0, len(times), length), fleet.rules.initial, list[Window]()
-    size = Problem.size_of(len(fleet.units), len(failures), min(length + ahead, len(times)))
-    recommit = secured and (size <= SMALL_SIZE if request.recommit is None else request.recommit)
-    is_small = size <= (SMALL_SIZE if secured else SMALL_SIZE / 3)
-    gap = (
-        request.gap
-        if request.gap is not None
-        else 0.0
-        if is_small
-        else DEFAULT_SCENARIO_GAP
-        if secured
-        else DEFAULT_GAP
-    )
+    request = _by_size(request, Problem.size_of(len(fleet.units), len(failures), min(length + ahead, len(times))))
+    gap = request.gap or 0.0
     for first in starts:
         hours = times[first : first + length + ahead]
         p0, odds = probabilities(request.listed.rates, min(length, len(hours)))
-        problem = _problem(fleet, hours, history, request, failures, recommit)
+        problem = _problem(fleet, hours, history, request, failures)
         heading = title + (f"{hours[0]:%Y-%m-%d}: " if len(starts) > 1 else "")
 
         def report(message: str, heading: str = heading) -> None:
@@ -136,16 +122,25 @@ def schedule_period(
         kept, schedule = min(length, len(hours)), solved.schedule
         windows.append(Window(solved, kept, p0, odds if secured else np.zeros((0, len(hours)))))
         history = history.after(schedule.on[:kept], schedule.mw[:kept], schedule.stored_mwh[:kept])
-    return Period(fleet, request, windows, gap)
+    return Period(fleet, request, windows)
+
+
+def _by_size(request: Request, size: int) -> Request:
+    """With the defaults filled in."""
+    if request.security == "none":
+        recommit, gap = False, 0.0 if size <= SMALL_PLAIN_SIZE else DEFAULT_GAP
+    else:
+        recommit = size <= SMALL_SIZE if request.recommit is None else request.recommit
+        gap = 0.0 if size <= SMALL_SIZE else DEFAULT_SCENARIO_GAP
+    return replace(request, recommit=recommit, gap=gap if request.gap is None else request.gap)
 
 
 def _problem(
-    fleet: Fleet, hours: pd.DatetimeIndex, history: History, request: Request, failures: list[Failure], recommit: bool
+    fleet: Fleet, hours: pd.DatetimeIndex, history: History, request: Request, failures: list[Failure]
 ) -> Problem:
-    stochastic = request.security == "stochastic"
-    p0, odds = (
-        probabilities(request.listed.rates, len(hours)) if stochastic else (1.0, np.zeros((len(failures), len(hours))))
-    )
+    p0, odds = 1.0, np.zeros((len(failures), len(hours)))
+    if stochastic := request.security == "stochastic":
+        p0, odds = probabilities(request.listed.rates, len(hours))
     return Problem(
         Horizon(fleet, hours, history, bool(failures)),
         request.criterion,
@@ -155,6 +150,6 @@ def _problem(
         fleet.value_of_lost_load if request.lost_load is None else np.full(len(fleet.load_bus), request.lost_load),
         fleet.case.settings.overload_price,
         stochastic,
-        recommit,
+        bool(request.recommit),
         request.elns_caps,
     )

@@ -205,14 +205,14 @@ class _Search:
 
 
 def _already_whole(master: Master, values: Floats) -> tuple[Ints, Floats]:
-    """The statuses that the relaxation settles. A search among the few others is quick, and mostly ends near the best."""
+    """The statuses that the relaxation settles. A search among the few others is quick, and ends near the best."""
     columns = master.status.on[:, master.problem.horizon.fleet.switches].ravel()
     columns = columns[np.abs(values[columns] - values[columns].round()) < 1e-6]
     return columns, values[columns].round()
 
 
 def _rounded_up(master: Master, values: Floats) -> tuple[Ints, Floats]:
-    """A commitment that runs every unit that the relaxation uses, for long enough, and through gaps that are too short."""
+    """Runs every unit that the relaxation uses, for long enough, and through any gap that is too short."""
     horizon, own = master.problem.horizon, master.problem.horizon.fleet.switches
     rules, (must, may) = horizon.fleet.rules, status_bounds(horizon)
     on, run_h = (values[master.status.on] > 1e-3) & may | must, np.nan_to_num(horizon.history.on_h)

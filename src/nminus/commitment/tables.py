@@ -37,7 +37,7 @@ def figures_of(period: Period) -> dict[str, Any]:
         ),
         "objective": period.objective,
         "gap": period.gap,
-        "gap_asked": period.gap_asked,
+        "gap_asked": request.gap,
         "gap_cost": period.gap_cost,
         "time_limit_reached": any(window.solved.out_of_time for window in period.windows),
         "energy_cost": period.stacked(lambda one: one.energy_cost).sum(),

@@ -57,6 +57,7 @@ class UnitRules:
         self.ramped: Bools = np.minimum(self.ramp_up_mw, self.ramp_down_mw) < span_mw
         self.stop_cost = padded(units["shutdown_cost"], 0)
         self._tier_h, self._tier_cost = _start_tiers(case, padded(units["startup_cost"], 0))
+        self.cold_after_h = float(self._tier_h.max(initial=0))  # no start costs more for a longer time off
         stores = case.live("storage")
         stored_mwh = stores["initial_mwh"].fillna(stores["energy_mwh"] / 2).to_numpy()
         self.initial = History(padded(on_h, np.nan), padded(mw, np.nan), stored_mwh)

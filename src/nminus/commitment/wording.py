@@ -12,32 +12,41 @@ from nminus.result import money
 from nminus.security.audit.claim import Verdict
 
 _NOISE_MW = 1e-4
+_LARGE_REST = 0.02
 
 
 def headline(case: str, figures: Mapping[str, Any]) -> str:
-    span, gap = (
-        counted(figures["hours"], "hour"),
-        f"within {figures['gap']:.2%} of the best" if figures["gap"] >= 5e-5 else "",
-    )
+    span, cost = counted(figures["hours"], "hour"), money(figures["objective"])
     reserve = f"{money(figures['reserve_cost'])} of reserve"
     if figures["security"] == "none":
-        words = (
-            f"Under {figures['criterion']}, {case} is committed for {span} at a cost of {money(figures['objective'])}"
-        )
-        if figures["penalty_cost"] >= 0.005:
-            words += f", of which {money(figures['penalty_cost'])} is penalties"
+        words = f"Under {figures['criterion']}, {case} is committed for {span} at a cost of {cost}"
     elif figures["security"] == "deterministic":
         failures = counted(figures["contingencies"], "failure")
-        words = f"Serving all load in {case} for {span}, after any of {failures}, costs {money(figures['objective'])} with {reserve}"
+        words = f"Serving all load in {case} for {span}, after any of {failures}, needs {reserve} and costs {cost}"
     else:
+        # Where several failures are likely, the objective is far below the cost of any one day.
+        weighted = "a probability-weighted" if figures["p_rest"] > _LARGE_REST else "an expected"
         words = (
-            f"By the odds of failure, {case} should buy {reserve} for {span}, and expect {figures['elns_mwh']:.3g} MWh "
-            f"of load not served, at an expected cost of {money(figures['objective'])}"
+            f"By the odds of failure, {case} should buy {reserve} for {span}, and expect "
+            f"{figures['elns_mwh']:.3g} MWh of load not served, at {weighted} cost of {cost}"
         )
-    words += f", {gap}." if gap else "."
+    if figures["penalty_cost"] >= 0.005:
+        words += f", with {money(figures['penalty_cost'])} of penalties"
+    words += f", within {figures['gap']:.2%} of the best." if figures["gap"] >= 5e-5 else "."
     if (rule := figures.get("deterministic")) and rule["saving"] > max(figures["gap_cost"], 0.005):
         words += f" That is {money(rule['saving'])} less than covering every failure in full."
     return words
+
+
+def odds_notes(figures: Mapping[str, Any]) -> Iterator[str]:
+    if figures["security"] == "none":
+        yield "--security none has no scenarios: it recommits nothing, and assesses no ELNS."
+    elif figures["security"] == "stochastic" and figures["p_rest"] > _LARGE_REST:
+        yield (
+            f"Two or more failures in one horizon have a chance of {figures['p_rest']:.1%}, and are not modelled. The "
+            f"objective and the ELNS weigh only the other {1 - figures['p_rest']:.1%}, so they understate the whole "
+            "expected cost and loss. A shorter --window leaves out less."
+        )
 
 
 def method_notes(period: Period) -> Iterator[str]:
@@ -55,9 +64,9 @@ def method_notes(period: Period) -> Iterator[str]:
         yield (
             f"The period is committed {first.kept} hours at a time{f', looking {ahead} further ahead' * bool(ahead)}. "
             "The gap is that of these horizons, each taken from the state that the last one left."
-            + " Each has its own scenarios, probabilities and caps; p0 is that of the first."
-            * bool(problem.failures)
         )
+        if problem.failures:
+            yield "Each horizon has its own scenarios, probabilities and caps. p0 is that of the first."
     if len(free := fleet.table["name"][fleet.switches & pd.isna(fleet.rules.initial.on_h)]):
         yield f"With no initial_h, these may be on or off in the first hour at no cost: {listing(free)}."
     if len(fleet.stores):
@@ -75,17 +84,16 @@ def method_notes(period: Period) -> Iterator[str]:
 
 
 def search_warnings(period: Period, verdict: Verdict) -> Iterator[str]:
-    if period.gap > period.gap_asked + 1e-6:
-        why = (
-            "The time limit ended the search"
-            if any(one.solved.out_of_time for one in period.windows)
-            else "The search stalled"
+    if period.gap > (asked := period.request.gap or 0.0) + 1e-6:
+        timed_out = any(window.solved.out_of_time for window in period.windows)
+        yield (
+            f"{'The time limit ended the search' if timed_out else 'The search stalled'} at a gap of {period.gap:.2%}, "
+            f"above the {asked:.2%} asked for. This is the best schedule so far."
         )
-        yield f"{why} at a gap of {period.gap:.2%}, above the {period.gap_asked:.2%} asked for. This is the best schedule so far."
     if (short_mw := period.stacked(lambda one: one.schedule.short_mw)).sum() > _NOISE_MW:
         names = period.fleet.case.reserves["reserve"][short_mw.sum(axis=0) > _NOISE_MW]
         yield (
-            f"No schedule meets the reserve requirement {listing(names)}. It is short by {short_mw.sum():,.2f} MWh in "
+            f"The reserve requirement {listing(names)} is not met. It is short by {short_mw.sum():,.2f} MWh in "
             f"all, priced at {SHORTFALL_SHARE:.0%} of the value of lost load."
         )
     if verdict.failures:
@@ -101,6 +109,6 @@ def penalty_warnings(figures: Mapping[str, Any], tables: Mapping[str, pd.DataFra
         yield f"The base schedule sheds {figures['shed_mwh']:,.2f} MWh of fixed load, before any failure."
     if figures["uncovered_mwh"] > _NOISE_MW:
         yield (
-            f"No schedule can rebalance after every outage of {figures['criterion']}. {figures['uncovered_mwh']:,.2f} MWh "
-            "stays uncovered, priced at the value of lost load. Widen corrective_mw."
+            f"No schedule can rebalance after every outage of {figures['criterion']}. "
+            f"{figures['uncovered_mwh']:,.2f} MWh stays uncovered, priced as lost load. Widen corrective_mw."
         )

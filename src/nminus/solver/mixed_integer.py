@@ -79,12 +79,12 @@ class MixedIntegerProgram(LinearProgram):
         rows = np.full(wanted.shape, ABSENT)
         if not count:
             return rows
-        for term in terms:
-            values, columns = np.broadcast_arrays(*term)
-            if values.ndim <= wanted.ndim:
+        for coefficients, named in terms:
+            values, columns = np.asarray(coefficients), np.asarray(named)
+            if max(values.ndim, columns.ndim) <= wanted.ndim:
                 values, columns = values[..., None], columns[..., None]
-            shape = (*wanted.shape, values.shape[-1])
-            values, columns = (np.broadcast_to(array, shape)[wanted] for array in (values, columns))
+            whole = np.zeros((*wanted.shape, 1), dtype=bool)
+            values, columns = (array[wanted] for array in np.broadcast_arrays(values, columns, whole)[:2])
             used = (columns != ABSENT) & (values != 0)
             parts.append((values[used].astype(float), np.nonzero(used)[0], columns[used]))
         values, row, column = (np.concatenate(part) for part in zip(*parts, strict=True))

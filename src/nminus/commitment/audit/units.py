@@ -29,7 +29,7 @@ class Story:
 
     @staticmethod
     def of(past: Past, on: Bools, mw: Floats) -> Story:
-        was_on, hour = np.vstack([past.on, on[:-1]]), np.arange(len(on))[:, None]
+        was_on, hour = np.vstack([past.on, on[:-1]]), np.arange(len(on), dtype=float)[:, None]
         since = np.maximum.accumulate(np.vstack([-past.for_h, np.where(on != was_on, hour, -np.inf)[:-1]]))
         return Story(on, mw, was_on, hour - since, np.vstack([past.mw, mw[:-1]]))
 
@@ -56,7 +56,7 @@ class UnitAudit:
         return Past(on, np.nan_to_num(np.abs(hours), nan=np.inf), np.where(hours < 0, 0, mw))
 
     def excesses(self, story: Story, available: Bools) -> dict[str, Floats]:
-        """By how much each rule is broken, in MW or hours. A unit with too little available for its minimum must stop."""
+        """By how much each rule is broken, in MW or hours. A unit that is not `available` may stop early."""
         of, mw, was_mw = self._of, story.mw, story.was_mw
         starts, stops, runs = story.on & ~story.was_on, story.was_on & ~story.on, story.on & story.was_on
         must_run = (of["must_run"] > 0) | (of["p_min_mw"] < 0)

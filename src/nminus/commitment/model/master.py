@@ -33,7 +33,7 @@ class Master:
         reserve = add_reserves(program, problem, status, mw)
         add_ramps(program, horizon, status, mw, everywhere, None if problem.failures else reserve[UP])
         lack_price = SHORTFALL_SHARE * fleet.case.settings.value_of_lost_load
-        self._short = penalties.last_resort(lack_price, np.inf, horizon.required_mw > 0)
+        self._short = program.columns(lack_price, where=horizon.required_mw > 0)
         self._requirements = add_requirements(program, problem, reserve, self._short)
 
         # With no scenarios, load is shed where that is cheapest, as in the market. With them, only if it must be.

@@ -1,4 +1,4 @@
-"""The base schedule's network: each island balances, and the criterion's limits come in as the market's guard finds them.
+"""The base schedule's network: each island balances, and limits come in as the market's guard finds them broken.
 
 Most of the guard's rows hold whatever is committed. Those of an automatic pick-up, or of a grid that splits, depend on
 which units are on. Such a row binds only while the hour's commitment is the one that it was found for.

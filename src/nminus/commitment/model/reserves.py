@@ -18,7 +18,7 @@ def add_reserves(program: MixedIntegerProgram, problem: Problem, status: Status,
     wanted[[START, STOP]] &= problem.recommit & switches
     if not problem.failures:
         wanted[DOWN:] = False
-        wanted[UP] &= providers(problem).any(axis=0) & horizon.required_mw.any(axis=1)[:, None]
+        wanted[UP] &= (horizon.required_mw > 0) @ providers(problem)
     reserve = program.columns(problem.p0 * horizon.reserve_price[:, None], 0, offered_mw, wanted)
 
     narrow = wanted & switches & (offered_mw < horizon.upper_mw - horizon.lower_mw)

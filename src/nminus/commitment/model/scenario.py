@@ -60,7 +60,7 @@ class Scenario:
         add_ramps(program, horizon, self._status, self._mw, moves)
         self._tie_to_reserves(moves, switches)
 
-        kept = weight * (self._alive | ~self._struck[:, None])
+        kept = np.where(self._alive | ~self._struck[:, None], weight, 0.0)
         charge_for(program, base.status.costs, kept * ~switches)
         charge_for(program, base.step_costs, kept * ~moves)
         charge_for(program, [step_cost, *(self._status.costs if switches.any() else [])], kept)

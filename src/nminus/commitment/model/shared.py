@@ -1,4 +1,4 @@
-"""What several parts of the model share: the solver's settings, penalty columns, and how each row depends on the load."""
+"""What the parts of the model share: the solver's settings, penalty columns, and how rows depend on the load."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -84,16 +84,16 @@ def _with_rules(program: MixedIntegerProgram, horizon: Horizon, status: Status, 
 def _warm_starts(program: MixedIntegerProgram, horizon: Horizon, start: Ints, stop: Ints, own: Bools) -> Term:
     """The last axis runs over the times off. Its first place stands for the stop before the horizon."""
     rules, on_h, hours = horizon.fleet.rules, horizon.history.on_h, np.arange(horizon.length)
-    off_h: Floats = np.broadcast_to(hours[:, None, None], (horizon.length, *horizon.shape)).astype(float)
+    lags = hours[: max(int(np.ceil(rules.cold_after_h)), 1)]
+    off_h: Floats = np.broadcast_to(lags[:, None, None], (len(lags), *horizon.shape)).astype(float)
     off_h[0] = np.where(on_h < 0, hours[:, None] - on_h, np.inf)
     saving = rules.start_cost(np.inf) - rules.start_cost(off_h)  # time off × hour × resource
-    possible = own & (saving > 0) & (off_h >= rules.min_down_h) & (hours[:, None] <= hours)[..., None]
-    lags = hours[: np.flatnonzero(possible.any(axis=(1, 2))).max(initial=0) + 1]
-    match = program.columns(0, 0, 1, where=possible[lags].transpose(1, 2, 0))
+    possible = own & (saving > 0) & (off_h >= rules.min_down_h) & (lags[:, None] <= hours)[..., None]
+    match = program.columns(0, 0, 1, where=possible.transpose(1, 2, 0))
     program.rows([(1, match), (-1, start)], upper=0, where=(match != ABSENT).any(axis=2))
     program.rows([(1, match[..., 0].T)], upper=1, where=(match[..., 0] != ABSENT).any(axis=0))
     by_stop = np.full(match.shape, ABSENT)
     for lag in lags[1:]:
         by_stop[:-lag, :, lag] = match[lag:, :, lag]
     program.rows([(1, by_stop), (-1, stop)], upper=0, where=(by_stop != ABSENT).any(axis=2))
-    return -saving[lags].transpose(1, 2, 0), match
+    return -saving.transpose(1, 2, 0), match

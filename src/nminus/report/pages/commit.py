@@ -36,7 +36,9 @@ def sections(result: Result) -> Iterator[Section]:
 
 def _facts(figures: dict[str, Any]) -> dict[str, str]:
     facts = {
-        "Expected cost" if figures["security"] == "stochastic" else "Total cost": money(figures["objective"]),
+        "Probability-weighted cost" if figures["security"] == "stochastic" else "Total cost": money(
+            figures["objective"]
+        ),
         "Gap": f"{figures['gap']:.2%} ({money(figures['gap_cost'])})",
         "Base energy cost": money(figures["energy_cost"]),
         "Of which starts and stops": money(figures["startup_cost"]),
@@ -51,7 +53,7 @@ def _facts(figures: dict[str, Any]) -> dict[str, str]:
         facts["Expected load not served"] = f"{figures['elns_mwh']:.4g} MWh"
         facts["Loss-of-load probability"] = f"{figures['lolp']:.4%}"
         facts["Chance of no failure"] = f"{figures['p0']:.4%}"
-        facts["Of several, not modelled"] = f"{figures['p_rest']:.4%}"
+        facts["Chance of several, not modelled"] = f"{figures['p_rest']:.4%}"
     return facts | {"Independent audit": audit_words(figures["audit"])}
 
 
@@ -93,13 +95,11 @@ def _against_deterministic(figures: dict[str, Any]) -> Section:
 
 def _commitment_section(result: Result) -> Section:
     units = result.units.query("hours_on > 0")
-    chosen = units[units["switches"]] if len(units) > _MOST_BARS and units["switches"].any() else units
+    chosen = result.units if len(result.units) <= _MOST_BARS else units[units["switches"] | ~units["switches"].any()]
     drawn = chosen.nlargest(_MOST_UNITS, "energy_mwh").sort_values(["hours_on", "energy_mwh"], ascending=False)
     text = "Each row is a unit, and the shade is its output as a share of its maximum. White is off."
     if len(drawn) < len(result.units):
-        text += (
-            f" It shows {len(drawn):,} of {len(result.units):,} units: the largest of those that switch and are used."
-        )
+        text += f" It shows {len(drawn):,} of {len(result.units):,} units: the largest that switch and run."
     return Section(
         "Which units run",
         text,
@@ -125,7 +125,7 @@ def _commitment_chart(schedule: pd.DataFrame, units: pd.DataFrame) -> Chart:
     size_mw = units["p_max_mw"].where(units["p_max_mw"] > 0, mw.abs().max(axis=1).to_numpy()).clip(lower=1e-9)
     trace = {
         "type": "heatmap",
-        "x": _clock(mw.columns),
+        "x": _clock([*mw.columns, mw.columns[-1] + pd.Timedelta(hours=1)]),  # the edges of the hours
         "y": charts.labels(mw.index),
         "z": (100 * mw.abs().to_numpy() / size_mw.to_numpy()[:, None]).round(1),
         "customdata": mw.to_numpy().round(1),
@@ -136,7 +136,7 @@ def _commitment_chart(schedule: pd.DataFrame, units: pd.DataFrame) -> Chart:
         "xgap": int(mw.shape[1] <= 72),
         "ygap": 1,
         "hoverongaps": False,
-        "hovertemplate": "%{y}, %{x}: %{customdata} MW<extra></extra>",
+        "hovertemplate": "%{y}: %{customdata} MW<extra></extra>",
     }
     rows = charts.axis("", type="category", autorange="reversed", showgrid=False, dtick=1, tickfont={"size": 11})
     return charts.figure(
@@ -237,12 +237,16 @@ def _sweep_section(sweep: pd.DataFrame) -> Section:
         "The whole problem is solved again, with every load at each value.",
         chart=chart,
         table=headed(
-            sweep.assign(lolp=100 * sweep["lolp"], gap=sweep["gap"].map("{:.2%}".format)),
+            sweep.assign(
+                lolp=sweep["lolp"].map("{:.4%}".format),
+                gap=sweep["gap"].map("{:.2%}".format),
+                elns_mwh=sweep["elns_mwh"].map("{:.4g}".format),
+            ),
             value_of_lost_load="Lost load, $/MWh",
             expected_cost="Expected cost, $",
             reserve_cost="Reserve cost, $",
             elns_mwh="ELNS, MWh",
-            lolp="LOLP, %",
+            lolp="LOLP",
             gap="Gap",
         ),
         brief=True,
@@ -253,7 +257,7 @@ def _price_sections(result: Result, hours: pd.DataFrame) -> Iterator[Section]:
     by_hour = result.prices.groupby("time")["lmp"]
     series = {"Mean paid by load": hours["load_price"]}
     if (by_hour.max() - by_hour.min()).max() > 0.005:
-        series |= {"Highest bus": by_hour.max(), "Lowest bus": by_hour.min()}
+        series = {"Highest bus": by_hour.max(), "Lowest bus": by_hour.min()} | series
     yield Section(
         "Prices",
         "From the linear programme with the commitment fixed: the cost of one more MW of load, scenarios included."
