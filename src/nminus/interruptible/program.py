@@ -21,6 +21,7 @@ from nminus.interruptible.offers import NOISE_MW, Offers
 from nminus.solver.linear import Solution
 from nminus.solver.mixed_integer import MixedIntegerProgram
 
+_MANY_OFFERS = 60
 # The searches are many and mostly small, and on a small one the feasibility jump takes longer than the proof.
 _SEARCH: dict[str, Any] = {"mip_feasibility_tolerance": 1e-8, "mip_heuristic_run_feasibility_jump": False}
 
@@ -86,10 +87,24 @@ class ContractProgram(ReliefProgram):
     def least_mw_with(self, contracts: int, eligible: Bools, below_mw: float, deadline: float) -> Found:
         """With at most so many contracts. Awards of `below_mw` or more are of no interest."""
         self._pose(eligible, 1, contracts)
-        relaxed = self._lp.solve()
+        relaxed = self._solve()
         if relaxed is None or relaxed.objective >= below_mw:
             return Found(None, np.inf if relaxed is None else relaxed.objective)
-        return self._search(below_mw, deadline)
+        guess = None
+        if eligible.sum() > _MANY_OFFERS:
+            guess = self._guess(contracts, eligible, relaxed, below_mw, (time.monotonic() + deadline) / 2)
+            self._pose(eligible, 1, contracts)
+        found = self._search(below_mw if guess is None else guess.sum(), deadline)
+        return Found(guess if found.mw is None else found.mw, max(found.bound, relaxed.objective), found.finished)
+
+    def _guess(
+        self, contracts: int, eligible: Bools, relaxed: Solution, below_mw: float, deadline: float
+    ) -> Floats | None:
+        """The best award is nearly always among the offers that the relaxations for MW and for contracts use."""
+        self._pose(eligible, 0, np.inf)
+        fewest = self._solve() or relaxed
+        self._pose(relaxed.values[self._mw] + fewest.values[self._mw] > NOISE_MW, 1, contracts)
+        return self._search(below_mw, deadline).mw
 
     def _hold_at_least_overload(self) -> None:
         self._limits.set_overload_price(1.0)

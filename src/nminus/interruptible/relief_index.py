@@ -142,13 +142,12 @@ class ReliefIndexAuction:
             if cheapest and cleanest:
                 ends[level] = cheapest, cleanest
         found = [choice(corner) for pair in ends.values() for corner in pair]
-        best: dict[str, Choice] = {
-            "overload": min(found, key=lambda each: np.round(_figures(each), 4).tolist()),
-            "payment": min(found, key=lambda each: np.round(_figures(each)[::-1], 4).tolist()),
+        best = {
+            "overload": min(found, key=_rounded),
+            "payment": min(found, key=lambda each: _rounded(each)[::-1]),
         }
-        per_unit: Floats = np.sqrt([self._weights[name] for name in best]) / scales(
-            np.array([*map(_figures, best.values())])
-        )
+        weights = [self._weights[name] for name in best]
+        per_unit: Floats = np.sqrt(weights) / scales(np.array([*map(_figures, best.values())]))
         found += [
             choice(self._nearest(price <= level, per_unit * np.array([1, level]), *pair))
             for level, pair in ends.items()
@@ -180,3 +179,7 @@ class ReliefIndexAuction:
 
 def _figures(choice: Choice) -> tuple[float, float]:
     return choice.overload_mw, choice.award.payment
+
+
+def _rounded(choice: Choice) -> tuple[float, float]:
+    return round(choice.overload_mw, 4), round(choice.award.payment, 4)

@@ -23,7 +23,7 @@ from nminus.interruptible.program import ContractProgram
 
 OBJECTIVES = ("count", "mw", "payment", "compromise")
 _TIME_SHARES = {"count": 0.4, "mw": 0.04, "payment": 0.04, "compromise": 0.52}
-_FIRST_SLICE = 0.04  # of the time limit: a cell that takes longer waits until the others have had a turn
+_FIRST_SLICE = 0.05  # of the time limit: a cell that takes longer waits until the others have had a turn
 _TIE = 1e-8  # figures closer than this, relatively, are equal
 
 # From contracts, MW and payment, as numbers or arrays, to what is minimised and then what breaks ties.
@@ -42,6 +42,7 @@ class AwardSearch:
         self, program: ContractProgram, price: Floats, offered: Bools, weights: Mapping[str, float], time_limit_s: float
     ) -> None:
         self._program, self._price, self._weights, self._time_limit_s = program, price, weights, time_limit_s
+        self._deadline = time.monotonic() + time_limit_s
         self._levels = np.unique(price[offered])
         self.found: list[Award] = []
         self._best: dict[str, tuple[Award, float]] = {}
@@ -55,7 +56,8 @@ class AwardSearch:
         """The best award, and its gap: 0 once it is proven."""
         if objective not in self._best:
             ranking = _RANKINGS.get(objective) or self._compromise()
-            seconds = self._time_limit_s * _TIME_SHARES[objective]
+            to_come = sum(share for name, share in _TIME_SHARES.items() if name not in self._best)
+            seconds = (self._deadline - time.monotonic()) * _TIME_SHARES[objective] / to_come
             deadline = time.monotonic() + seconds
             if objective == "count":
                 found = self._program.fewest_contracts(time.monotonic() + seconds / 2)

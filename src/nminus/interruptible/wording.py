@@ -91,7 +91,7 @@ def warnings(figures: Figures, clearings: Sequence[Clearing], failures: Mapping[
     for name, best in figures.get("objectives", {}).items():
         if best["gap"]:
             found.append(
-                f"Time ran out: the award for '{name}' is proven only to {best['gap']:.2%}. Raise --time-limit."
+                f"Time ran out: the award for '{name}' may be {best['gap']:.2%} from the best. Raise --time-limit."
             )
     return found + _ac_warnings(clearings)
 

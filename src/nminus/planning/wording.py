@@ -47,5 +47,5 @@ def warnings(figures: Figures) -> list[str]:
             "Allow more with --max-capacity, --units-per-bus or --candidate."
         )
     if figures.get("gap"):
-        found.append(f"Time ran out: the plan is proven only to {figures['gap']:.2%}. Raise --time-limit.")
+        found.append(f"Time ran out: the plan may be {figures['gap']:.2%} from the best. Raise --time-limit.")
     return found
