@@ -23,7 +23,7 @@ PUBLIC = {
     *(("POST", path) for path in ("/sign-in", "/join/{secret}", "/api/join", "/api/tokens")),
 }
 OPERATORS = re.compile(
-    r"/people|/rooms/new|/seats|/close|/reopen|POST /api/rooms$|(DELETE /api|POST )/rooms/[^/]+(/delete)?$"
+    r"/people|/rooms/new|/rules|/seats|/close|/reopen|POST /api/rooms$|(DELETE /api|POST )/rooms/[^/]+(/delete)?$"
 )
 SOMEONES = re.compile(r"\{(case|job|room|token|user)_id\}")
 PRIVATE = [route for route in ROUTES if route not in PUBLIC]

@@ -3,10 +3,11 @@
 import os
 
 import psutil
+import pytest
 from web_server import Server, case_files, eventually, step, zipped
 
-TWO_DAYS = {"case": "texas2000", "criterion": "n-1", "start": "2016-08-08", "end": "2016-08-09"}
-YEAR = TWO_DAYS | {"start": "2016-01-01", "end": "2016-12-31"}
+TEXAS, TEXAS_COST = {"case": "texas2000", "criterion": "n-1"}, pytest.approx(1_203_725.80)
+YEAR = TEXAS | {"start": "2016-01-01", "end": "2016-12-31"}
 
 
 def job_processes(server):
@@ -47,7 +48,7 @@ def test_a_killed_server_loses_nothing_and_runs_its_jobs_again(tmp_path, databas
         case = seller.upload({"grid.zip": zipped(case_files("three-bus"))})
         finished = seller.study("clear", case["id"])
         report = seller.api.get(f"/jobs/{finished['id']}/files/report.html").content
-        running, process = start(server, operator, TWO_DAYS)
+        running, process = start(server, operator, TEXAS)
         process.suspend()
         queued = seller.call("POST", "/studies/clear", case=case["id"])
         seller.call("PUT", f"{room}/bids", steps=[step("sell", "G3", 20, 7.25)])
@@ -64,7 +65,7 @@ def test_a_killed_server_loses_nothing_and_runs_its_jobs_again(tmp_path, databas
         assert seller.pages.get(room).status_code == 200
         assert seller.get(f"/jobs/{finished['id']}") == finished
         assert seller.api.get(f"/jobs/{finished['id']}/files/report.html").content == report
-        assert operator.wait(running)["summary"]["hours"] == 48
+        assert operator.wait(running)["summary"]["total_cost"] == TEXAS_COST
         assert seller.wait(f"/jobs/{queued['id']}")["summary"] == finished["summary"]
         assert operator.clear(room)["price"] == 9.5
         for text in ("a\\u0000b", "\\ud800"):  # which one database or the other cannot store
@@ -73,9 +74,9 @@ def test_a_killed_server_loses_nothing_and_runs_its_jobs_again(tmp_path, databas
 
 
 def test_a_job_whose_process_is_killed_runs_again(server, operator):
-    job, process = start(server, operator, TWO_DAYS)
+    job, process = start(server, operator, TEXAS)
     process.kill()
-    assert operator.wait(job)["summary"]["hours"] == 48
+    assert operator.wait(job)["summary"]["total_cost"] == TEXAS_COST
 
 
 def test_a_job_that_keeps_dying_is_given_up_and_the_next_one_runs(server, operator):

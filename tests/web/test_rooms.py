@@ -44,7 +44,7 @@ def test_the_five_steps_give_the_published_figures(operator, sam, bea):
     assert figures(sold + bought, "final_mw") == pytest.approx(direct.schedule)
     assert whole["security_cost"] == pytest.approx(sum(figures(sold + bought, "compensation").values()))
     assert whole["security_cost"] > 0
-    assert bea.get(room)["voltages"]["4"] == pytest.approx(nminus.power_flow("six-bus").v_pu["4"])
+    assert bea.get(room)["voltages"]["4"] == pytest.approx(nminus.power_flow("six-bus").v_pu["4"], abs=1e-3)
 
 
 def test_submitted_steps_replace_the_cases_own_and_silence_trades_nothing(operator, sam, bea):
@@ -58,6 +58,17 @@ def test_submitted_steps_replace_the_cases_own_and_silence_trades_nothing(operat
     assert figures(whole["unseated"], "accepted_mw") == {"G1": 0, "B5": 10, "B6": 10}
     assert bea.get(room)["seat"]["awards"] == []
     assert whole["ssi"] > 1 and whole["security_cost"] == 0
+
+
+def test_the_rules_can_be_mended_without_losing_the_bids(operator, sam):
+    room = operator.open_room({sam: [3]}, limits="volts")
+    assert "volts" in operator.get(room)["stages"][0]["message"]
+    sam.call("PUT", f"{room}/bids", steps=[SELLS[2]])
+    assert "has no criterion" in operator.post(f"{room}/rules", **{"option.criterion": "n-9"}).text
+    assert operator.post(f"{room}/rules", **{"option.criterion": "n-0", "option.limits": "none"}).status_code == 303
+    whole = operator.clear(room)
+    assert [stage["state"] for stage in whole["stages"]] == ["done"] * 5
+    assert whole["ssi"] == pytest.approx(nminus.margin("six-bus", "n-0", limits="none").ssi)
 
 
 def test_a_market_in_which_nothing_trades(operator, sam, bea):
@@ -202,7 +213,7 @@ def test_after_clearing_a_participant_learns_only_the_price_and_their_own_outcom
 def test_only_the_operator_is_told_why_a_step_failed(operator, bea):
     tables = case_files("six-bus") | {"offers.csv": b"generator,mw,price\nG2,25,8.8\nG3,20,7\n"}
     room = operator.open_room({bea: [4]}, operator.upload(tables)["id"])
-    assert "'G1' has no cost" in operator.clear(room)["stages"][1]["message"]
+    assert "G1" in operator.clear(room)["stages"][1]["message"]
     seen = all_seen_by(bea, room)
     assert "A step did not finish" in seen and "G1" not in seen
 

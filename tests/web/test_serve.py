@@ -1,6 +1,8 @@
 """The command: what it refuses to start with, and what its options do."""
 
+import shutil
 import socket
+import sqlite3
 from contextlib import closing
 
 import psutil
@@ -56,25 +58,31 @@ def test_it_listens_on_loopback_only(server):
 
 
 def test_the_limits_on_the_queue_and_on_run_time(tmp_path):
-    with Server(tmp_path / "data", "--max-minutes", 0.05, "--max-queued-each", 2, "--workers", 1) as server:
+    with Server(tmp_path / "data", "--max-minutes", 0.02, "--max-queued", 1, "--workers", 1) as server:
         operator = server.first_operator()
-        operator.wait(f"/cases/{operator.call('POST', '/cases', name='texas2000')['id']}")
-        first, second = (operator.call("POST", "/studies/compare", **LONG) for _ in range(2))
+        first = operator.call("POST", "/studies/compare", **LONG)
         refused = operator.api.post("/studies/compare", json=LONG)
         assert refused.status_code == 429 and refused.headers["Retry-After"]
-        operator.call("POST", f"/jobs/{second['id']}/cancel")
         stopped = operator.wait(f"/jobs/{first['id']}")
-        assert stopped["state"] == "failed" and "limit of 0.05 minutes" in stopped["message"]
+        assert stopped["state"] == "failed" and "limit of 0.02 minutes" in stopped["message"]
 
 
-def test_behind_a_proxy_and_after_a_lost_password(tmp_path):
+def test_a_backup_served_behind_a_proxy_after_a_lost_password(tmp_path):
     with Server(tmp_path / "data") as server:
         operator = server.first_operator()
+        job = operator.study("auction", "six-bus")
+        backup = tmp_path / "backup"
+        backup.mkdir()
+        with closing(sqlite3.connect(server.data / "nminus.sqlite")) as live:
+            live.backup(sqlite3.connect(backup / "nminus.sqlite"))
+        shutil.copytree(server.data, backup, ignore=shutil.ignore_patterns("work", "*.sqlite*"), dirs_exist_ok=True)
+    server.data = backup
     with closing(server.start("--url", "https://grid.example", "--reset", "olga")):
         assert server.link.startswith("https://grid.example/join/") and "Create the operator" not in server.printed
         assert operator.api.get("/me").status_code == 401
         token = operator.call("POST", "/join", link=server.link, password=PASSWORD)["token"]
         operator.api.headers["Authorization"] = f"Bearer {token}"
+        assert operator.get(f"/jobs/{job['id']}") == job
         assert operator.call("POST", "/people", name="Pat")["link"].startswith("https://grid.example/join/")
         assert "Secure" in Person(server.url).pages.get("/sign-in").headers["set-cookie"]
 

@@ -2,6 +2,7 @@ import io
 import socket
 import stat
 import zipfile
+from pathlib import Path
 
 import pytest
 from web_server import case_files, zipped
@@ -57,6 +58,14 @@ def test_a_case_folder_is_read_as_the_command_reads_it(uma, files):
     expected = nminus.check("six-bus").summary
     for key in ("buses", "branches", "load_mw", "capacity_mw", "notes"):
         assert summary[key] == expected[key]
+
+
+@pytest.mark.parametrize("name", ["awkward.raw", "cgmes.zip", "pandapower.json", "pypsa", "small.uct"])
+def test_other_tools_files_are_read_as_the_command_reads_them(uma, name):
+    path = Path(__file__).parent.parent / "io" / "peers" / name
+    folder = {file.name: file.read_bytes() for file in path.glob("*")}
+    case = uma.upload({f"{name}.zip": zipped(folder)} if folder else {name: path.read_bytes()})
+    assert case["message"] == nminus.check(nminus.load(path).replace(name=path.stem)).headline
 
 
 @pytest.mark.parametrize("format", ["csv", "xlsx", "parquet"])

@@ -1,5 +1,6 @@
 """The studies on offer, as the command line describes them. Forms, API schemas and checks all follow from this."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,12 +8,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 
+import nminus
 from nminus.web.refusals import invalid
 
 _MOST_TEXT = 500
 _MOST_VALUES = 200
 # The bundled case that a form starts with.
 _EXAMPLES = {"commit": "three-bus", "interrupt": "nordic32", "site": "nordic32"}
+_EXAMPLES |= dict.fromkeys(("compare", "clear", "what-if"), "texas2000")
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,18 @@ class Option:
 
     @property
     def label(self) -> str:
-        return self.flag.lstrip("-").replace("-", " ").capitalize().replace(" mw", " MW")
+        words = self.flag.lstrip("-").replace("-", " ").capitalize()
+        return re.sub(r"(?i)\b(ac|dc|mw)\b", lambda found: found[0].upper(), words)
 
     @property
     def choices(self) -> list[str]:
         words = self.hint.split("|")
         return words if len(words) > 1 and self.hint.islower() and "," not in self.hint else []
+
+    @property
+    def unit(self) -> str:
+        has_one = self.is_number and len(self.hint) > 1 and self.hint.lower() not in self.label.lower()
+        return "" if not has_one else self.hint if self.hint.startswith("MW") else self.hint.lower()
 
     @property
     def is_number(self) -> bool:
@@ -89,3 +98,8 @@ class Study:
             return self.schema.model_validate(values).model_dump(exclude_none=True)
         except ValidationError as error:
             raise invalid(error.errors(), {option.name: option.label for option in self.options}) from None
+
+
+def in_menu(study: Study) -> tuple[bool, bool, int]:
+    """The main study first and the check last, with the rest as the package lists them."""
+    return study.name != "compare", study.name == "check", nminus.__all__.index(study.name.replace("-", "_"))

@@ -23,7 +23,7 @@ def run_server(config: Config, studies: Iterable[Study], host: str, port: int, r
     with _listener(host, port) as listener, closing(Site(config, studies)) as site:
         local = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         address = (config.url or local).rstrip("/")
-        lines = [f"nminus is at {address}, with its data in {site.folder.root}. Stop it with Ctrl-C."]
+        lines = [f"nminus is listening at {local}, with its data in {site.folder.root}. Stop it with Ctrl-C."]
         with site.session() as db:
             if reset:
                 lines.append(f"Choose a new password for {reset}: {address}/join/{accounts.recovery_link(db, reset)}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sqlalchemy.orm import Session, sessionmaker
 
 from nminus.io.bundled import describe_bundled
-from nminus.web.catalogue import Study
+from nminus.web.catalogue import Study, in_menu
 from nminus.web.config import Config
 from nminus.web.refusals import Refusal
 from nminus.web.store.database import connect, migrate
@@ -17,7 +17,7 @@ from nminus.web.store.models import User
 class Site:
     def __init__(self, config: Config, studies: Iterable[Study]) -> None:
         self.config, self.limits = config, config.limits
-        self.studies = {study.name: study for study in studies}
+        self.studies = {study.name: study for study in sorted(studies, key=in_menu)}
         self.bundled = {about["name"]: about for about in describe_bundled()}
         self.folder = DataFolder(config.data)
         try:

@@ -12,6 +12,6 @@ def routers(site: Site) -> list[APIRouter]:
         cases.router,
         jobs.study_router(site),
         jobs.router,
-        rooms.opening_router(site),
+        rooms.rules_router(site),
         rooms.router,
     ]

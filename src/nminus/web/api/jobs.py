@@ -19,7 +19,7 @@ router = APIRouter(prefix="/api/jobs", tags=["Jobs"])
 
 
 class JobDetail(JobView):
-    summary: dict[str, Any] | None = Field(description="Once it is done, what the command prints with --json")
+    summary: dict[str, Any] | None = Field(description="Once it is done, its summary.json")
     files: list[str]
 
 

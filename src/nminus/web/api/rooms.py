@@ -28,25 +28,32 @@ class Seated(BaseModel):
     link: str | None = Field(description="The one-time link to pass on, if they are new")
 
 
-def opening_router(site: Site) -> APIRouter:
-    """The one route whose options come from the studies on offer."""
-    opening = APIRouter(prefix=router.prefix, tags=router.tags)
+def rules_router(site: Site) -> APIRouter:
+    """The routes whose options come from the studies on offer."""
+    ruling = APIRouter(prefix=router.prefix, tags=router.tags)
+    options: Any = rooms.rules(site).schema
     schema: Any = create_model(
         "NewRoom",
-        __base__=rooms.rules(site).schema,
+        __base__=options,
         name=(str, ...),
         case=(str, Field(description="A bundled name, or the id of one of your cases")),
         public_book=(bool, Field(False, description="Let what-ifs use the case's own offers and bids, revealing them")),
     )
 
-    @opening.post("", status_code=201)
+    @ruling.post("", status_code=201)
     def open_room(request: schema, actor: Operator) -> RoomView:
         """Operator: open a room, which starts its base power flow."""
         values = dict(request)
         name, case, public_book = values.pop("name"), values.pop("case"), values.pop("public_book")
         return room_views.view(actor, rooms.open_room(actor, name, case, values, public_book).id)
 
-    return opening
+    @ruling.put("/{room_id}/rules")
+    def change_rules(room_id: str, request: options, actor: Operator) -> RoomView:
+        """Operator: replace an open room's options. The bids stay."""
+        rooms.change_rules(actor, room_id, dict(request))
+        return room_views.view(actor, room_id)
+
+    return ruling
 
 
 @router.get("")

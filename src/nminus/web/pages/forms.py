@@ -1,5 +1,6 @@
 """A study's options as the fields of a form, and back."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,19 +24,21 @@ class Field:
 
     @property
     def help(self) -> str:
-        return self.option.help.replace("[default:", "[if blank:")
+        return re.sub(r"\[default: (.*)\]", r"If blank: \1.", self.option.help)
 
 
 def fields(visit: Visit, study: Study, cases: list[CaseView], start: dict[str, Any] | None = None) -> list[Field]:
     """Filled in as they were sent, or else as in `start`, or else with the command's defaults."""
     found = []
+    dates = [position + 1 for position, option in enumerate(study.options) if option.hint == "DATE"]
+    up_to = max([_FIELDS_UP_FRONT, *dates])  # commands list their main options first, and then the period
     for position, option in enumerate(study.options):
         name, value = _name(option), (start or {}).get(option.name, option.default)
         values = visit.fields(name) if visit.form else list(value or ()) if option.repeated else [value]
         menu = _menu(option, visit.actor, cases)
         if option.repeated and menu:
             values += [""] * (min(len(menu), _MOST_MENUS) - len(values))
-        up_front = position < _FIELDS_UP_FRONT or option.required or option.hint == "DATE" or value != option.default
+        up_front = position < up_to or option.required or value != option.default
         found.append(Field(option, name, values or [""], menu, up_front))
     return found
 

@@ -41,6 +41,25 @@ def open_room(visit: Operator) -> Response:
     )
 
 
+@router.get("/{room_id}/rules")
+def rules_form(room_id: str, visit: Operator) -> Response:
+    room, _ = rooms.find(visit.actor, room_id)
+    own = [cases.view(cases.reading(visit.actor, room.case))]
+    fields = forms.fields(visit, rooms.rules(visit.actor.site), own, room.options)
+    return visit.page("room_rules.html", room=room_views.heading(room), fields=fields)
+
+
+@router.post("/{room_id}/rules")
+def change_rules(room_id: str, visit: Operator) -> Response:
+    values = forms.values(visit, rooms.rules(visit.actor.site))
+
+    def act() -> str:
+        rooms.change_rules(visit.actor, room_id, values)
+        return f"/rooms/{room_id}"
+
+    return visit.attempt(act, lambda: rules_form(room_id, visit))
+
+
 @router.get("/{room_id}")
 def show(room_id: str, visit: Member) -> Response:
     return _show(visit, room_id)

@@ -22,6 +22,11 @@ def _typed(value: object) -> str:
     return "" if value is None else str(value).removesuffix(".0" if isinstance(value, float) else "")
 
 
+def _price(value: float) -> str:
+    """With every digit that was bid."""
+    return f"{'-' * (value < 0)}${abs(value):{',.2f' if round(value, 2) == value else ','}}"
+
+
 TEMPLATES = Environment(
     loader=PackageLoader("nminus.web"),
     autoescape=True,
@@ -31,6 +36,10 @@ TEMPLATES = Environment(
     auto_reload=False,
 )
 TEMPLATES.filters.update(
-    figure=_figure, typed=_typed, listing=listing, money=lambda amount: "–" if amount is None else money(amount)
+    figure=_figure,
+    typed=_typed,
+    price=_price,
+    listing=listing,
+    money=lambda amount: "–" if amount is None else money(amount),
 )
 TEMPLATES.globals.update(version=__version__, UNFINISHED=UNFINISHED, SHORTEST_PASSWORD=SHORTEST_PASSWORD)

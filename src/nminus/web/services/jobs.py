@@ -109,7 +109,7 @@ def remove_with(actor: Actor, *conditions: ColumnElement[bool], parent: object =
 
 def downloads(actor: Actor, job: Job) -> dict[str, Path]:
     folder = actor.site.folder.result(job.id) / "downloads"
-    paths = sorted(folder.rglob("*")) if job.state == "done" else []
+    paths = sorted(folder.rglob("*"), key=lambda path: (len(path.parts), path)) if job.state == "done" else []
     return {path.relative_to(folder).as_posix(): path for path in paths if path.is_file()}
 
 

@@ -23,7 +23,7 @@ STAGES = (
     ("Bid matching", "auction"),
     ("Security index", "margin"),
     ("Impact", "margin"),
-    ("Rescheduling and the bill", "reschedule"),
+    ("Rescheduling", "reschedule"),
 )
 
 
@@ -156,7 +156,7 @@ class _Outcome:
         for row in self._rows:
             if row["bus"] in buses:
                 merged.setdefault((row["side"], row["trader"]), {}).update(row)
-        return [Award(**row) for row in merged.values()]
+        return [Award(**merged[key]) for key in sorted(merged)]
 
 
 def _seat(seat: Seat, outcome: _Outcome) -> SeatView:

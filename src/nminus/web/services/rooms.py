@@ -58,14 +58,28 @@ def open_room(actor: Actor, name: str, case_name: str, values: Mapping[str, Any]
     case = _once_read(actor, cases.pick(actor, case_name))
     if not case.owner.is_operator:
         raise Refusal(f"{case.owner.name} can see the offers and bids in '{case.name}'. Use a case of your own.")
-    if options.get("criterion") not in (None, *(known := outline(actor, case)["criteria"])):
-        raise Refusal(f"'{case.name}' has no criterion '{options['criterion']}'. Use one of: {', '.join(known)}.")
-    room = Room(name=name, case_id=case.id, is_open=True, public_book=public_book, options=options)
+    room = Room(name=name, case=case, is_open=True, public_book=public_book, options=options)
     actor.db.add(room)
     actor.db.flush()
-    _enqueue_step(actor, room, "power-flow", {})
-    actor.db.commit()
+    _start_base_flow(actor, room)
     return room
+
+
+def change_rules(actor: Actor, room_id: str, values: Mapping[str, Any]) -> None:
+    """The bids stay, so that a market that could not be cleared need not be entered again."""
+    room = _run_by_operator(actor, room_id, is_open=True)
+    room.options = rules(actor.site).checked(values)
+    _set_aside(actor, room, ["power-flow"])
+    _start_base_flow(actor, room)
+
+
+def _start_base_flow(actor: Actor, room: Room) -> None:
+    """With an empty book, so that it shows fixed load and minimum outputs, and nothing of anyone's bids."""
+    known = outline(actor, room.case)
+    if (criterion := room.options["criterion"]) not in known["criteria"]:
+        raise Refusal(f"The case has no criterion '{criterion}'. Use one of: {', '.join(known['criteria'])}.")
+    _enqueue_step(actor, room, "power-flow", {"buses": known["buses"], "steps": []})
+    actor.db.commit()
 
 
 def _once_read(actor: Actor, case: StoredCase) -> StoredCase:
@@ -83,7 +97,7 @@ def _once_read(actor: Actor, case: StoredCase) -> StoredCase:
 
 def _enqueue_step(actor: Actor, room: Room, study: str, book: dict[str, Any]) -> None:
     """Steps are the operator's jobs, so no participant can reach them. A full queue does not hold up a market."""
-    options = options_for(actor.site, room, study) if study in CLEARING else {}
+    options = options_for(actor.site, room, study)
     jobs.enqueue(actor, kind="step", study=study, case_id=room.case_id, room_id=room.id, options=options, book=book)
 
 
@@ -152,11 +166,15 @@ def close(actor: Actor, room_id: str) -> None:
 def reopen(actor: Actor, room_id: str) -> None:
     """For another round. The bids stay, and the last round's results stay in the operator's history."""
     room = _run_by_operator(actor, room_id, is_open=False)
-    last_round = Job.room_id == room.id, Job.kind == "step", Job.study.in_(CLEARING)
-    jobs.cancel_where(actor, *last_round)
-    actor.db.execute(update(Job).where(*last_round).values(room_id=None))
+    _set_aside(actor, room, CLEARING)
     room.is_open = True
     actor.db.commit()
+
+
+def _set_aside(actor: Actor, room: Room, studies: Sequence[str]) -> None:
+    steps = Job.room_id == room.id, Job.kind == "step", Job.study.in_(studies)
+    jobs.cancel_where(actor, *steps)
+    actor.db.execute(update(Job).where(*steps).values(room_id=None))
 
 
 def remove(actor: Actor, room_id: str) -> None:

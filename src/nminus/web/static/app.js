@@ -10,7 +10,9 @@ async function refresh() {
     const address = part.dataset.from || location.href;
     if (!pages.has(address)) pages.set(address, await fetchPage(address));
     const fresh = pages.get(address)?.getElementById(part.id);
-    if (fresh) {
+    if (fresh && fresh.dataset.phase !== part.dataset.phase) {
+      location.replace(address); // the rest of the page is out of date too
+    } else if (fresh) {
       showLocalTimes(fresh);
       if (fresh.outerHTML !== part.outerHTML) part.replaceWith(fresh);
     } else if (pages.get(address)) {

@@ -108,7 +108,7 @@ class Seat(Row):
     submitted: Mapped[datetime | None]
 
     user: Mapped[User] = relationship(lazy="joined")
-    bids: Mapped[list[Bid]] = relationship(cascade="all, delete-orphan", order_by="Bid.position")
+    bids: Mapped[list[Bid]] = relationship(cascade="all, delete-orphan", order_by="Bid.position", lazy="selectin")
 
 
 class Bid(Row):

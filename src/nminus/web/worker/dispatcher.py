@@ -120,8 +120,8 @@ class Dispatcher:
 
     def _run(self, job: Job, order: Order) -> dict[str, Any] | None:
         """How the job ended. None if it is not this lane's to record: it was cancelled, or the server is stopping."""
-        deadline = time.monotonic() + 60 * order.minutes
         with self._process(order) as pipe:
+            deadline = time.monotonic() + 60 * order.minutes
             while not self._stopping.is_set():
                 news = _listen(pipe)
                 if "state" in news:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from nminus.case.model import Case
 from nminus.case.validation import POLYNOMIAL
-from nminus.errors import InputError
 from nminus.progress import Progress
 from nminus.result import Result, Tables
 from nminus.security.criteria import BUILT_IN
@@ -63,11 +62,14 @@ def with_bids(case: Case, buses: Collection[str], steps: Steps) -> Case:
     bought = given[given["side"] == "buy"].rename(columns={"at": "bus"}).drop(columns="side").astype({"bus": "str"})
     bought = bought.merge(terms, how="left")
     bought["buyer"] = bought["buyer"].fillna("B" + bought["bus"])
+    bids = pd.concat([bids[~bids["bus"].isin(buses) & bids["time"].isna()], bought])
+    if bids.empty:  # which the studies would take for a case with no market, and study its growth
+        bids = pd.DataFrame({"buyer": "nobody", "bus": case.live("buses")["bus"][:1], "mw": 0.0, "price": 0.0})
     return _snapshot(case).replace(
         settings={"relax_minimums": False},  # an offer is above the unit's minimum
         generators=units,
         offers=pd.concat([case.offers[~case.offers["generator"].isin(units["generator"][theirs])], offers, silent]),
-        bids=pd.concat([bids[~bids["bus"].isin(buses)], bought]),
+        bids=bids,
     )
 
 
@@ -101,15 +103,13 @@ def try_out(case: Case, book: dict[str, Any], config: Config, progress: Progress
         case = _alone(case, book["buses"], book["steps"], price)
         words = "This is your trade alone, with its other side spread over the grid. Its cost needs the others' prices."
         del studies["reschedule"]
-    if case.bids.empty:
-        raise InputError("Nobody would buy, so nothing would trade.")
     found: Facts = {"figures": {}, "traders": []}
     for study, options in studies.items():
         step = facts(run_study(study, case, options, progress, config.workers))
         found["figures"] |= step["figures"]
         found["traders"] += [row for row in step["traders"] if row["bus"] in book["buses"]]
         if found["figures"]["price"] is None:
-            return f"Nothing would trade. {words}", found
+            return f"Nothing would trade. {words}", found | {"traders": []}
     found["figures"] |= {} if price is None else {"price": price}
     return f"{words} The real outcome depends on what the others submit.", found
 

@@ -55,6 +55,7 @@ def work(order: Order, pipe: Connection) -> None:
 def _fence(order: Order) -> None:
     """Bound the job's memory and time, keep its files in one folder, and end it with the server."""
     os.setsid()  # so that one signal reaches every process that it starts
+    os.nice(5 if order.kind == "study" else 0)  # pages, uploads and rooms come first
     with suppress(ValueError):  # a lower limit is in force already
         resource.setrlimit(resource.RLIMIT_DATA, (order.config.limits.memory_mb * MB,) * 2)
     signal.alarm(math.ceil(60 * order.minutes) + _GRACE_S)  # in case the server is not there to stop it

@@ -2,6 +2,7 @@
 
 from functools import partial
 from inspect import signature
+from pathlib import Path
 from typing import Any
 
 import nminus
@@ -18,17 +19,24 @@ def run_study(
     progress: Progress = silent,
     workers: int | None = None,
     scheduler: str | None = None,
+    out: Path | None = None,
 ) -> Result:
     """A period is shared out over a cluster by the study itself. Anything else goes there whole, as one task."""
     function = getattr(nminus, study.replace("-", "_"))
     takes = signature(function).parameters
-    shares_out = "scheduler" in takes and any(options.get(end) for end in ("start", "end"))
+    shares_out = "scheduler" in takes and _has_period(options)
     if scheduler and not shares_out:
         progress("Running on the cluster", 0, None)
         [(_, result)] = run_tasks(partial(nminus.load, case), _whole, [(study, options)], scheduler=scheduler)
         return result
-    given = {"progress": progress, "workers": workers, "scheduler": scheduler}
+    if "scheduler" in takes and not shares_out:
+        workers = None  # a snapshot has no use for them, and would say so in its notes
+    given = {"progress": progress, "workers": workers, "scheduler": scheduler, "out": out}
     return function(case, **options, **{name: value for name, value in given.items() if value and name in takes})
+
+
+def _has_period(options: dict[str, Any]) -> bool:
+    return any(map(options.get, ("start", "end", "real_time", "commit"))) or options.get("days") == "representative"
 
 
 def _whole(case: Case, task: tuple[str, dict[str, Any]]) -> Result:

@@ -29,7 +29,7 @@ def perform(order: Order, progress: Progress) -> str:
         return headline
     if order.book:
         case = market.with_bids(case, order.book["buses"], order.book["steps"])
-    result = _study(order, case, progress)
+    result = _study(order, case, progress, folder / "downloads")
     progress("Writing the report", 0, None)
     nminus.save(result, folder / "downloads", order.format)
     page = render(result, "/static/plotly.min.js").replace("</body>", '<script src="/static/frame.js"></script></body>')
@@ -39,10 +39,10 @@ def perform(order: Order, progress: Progress) -> str:
     return result.headline
 
 
-def _study(order: Order, case: Case, progress: Progress) -> Result:
+def _study(order: Order, case: Case, progress: Progress, out: Path) -> Result:
     options = {name: _load(order, v) if isinstance(v, CaseFiles) else v for name, v in order.options.items()}
     scheduler = order.config.scheduler if order.kind == "study" else None  # a room's bids never leave this machine
-    return run_study(order.study, case, options, progress, order.config.workers, scheduler)
+    return run_study(order.study, case, options, progress, order.config.workers, scheduler, out)
 
 
 def _load(order: Order, files: CaseFiles) -> Case:
