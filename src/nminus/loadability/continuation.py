@@ -13,8 +13,8 @@ switch one at a time, with a new tangent after each.
 
 MATPOWER does not always stop there. It reverses its tangent at such a point, so where the branch of rising λ doubles
 back on the curve so far, it climbs that branch to its nose, with the unit on the wrong side of its set point. Unless
-it is `strict`, a trace does the same, and records the collapse that it passed. Like MATPOWER, it
-stops if no bus is left to hold a voltage.
+it is `strict`, a trace does the same, and records the collapse that it passed. The collapse
+stands if no bus is left to hold a voltage, or if the branch runs away: it can rise for ever, with the voltages.
 """
 
 from dataclasses import dataclass
@@ -33,6 +33,7 @@ LONGEST_STEP = 0.25
 FARTHEST = 1e6  # no limit by this loading is no limit at all
 _MET = 1e-7  # a limit this near is met
 _FLAT = 1e-4  # a slope below this is rounding
+_FARTHEST_ASTRAY_PU = 0.15  # from the set point, beyond a collapse
 _SHORTEST_STEP = 1e-9
 _WANTED_BEND = 0.1  # the corrector's move, as a share of the step
 _MOST_BEND = 0.4
@@ -82,7 +83,7 @@ class _Tracer:
         self._watch, self._newton, self._count = watch, Newton(watch.equations), watch.equations.bus_count
         self._longest_step = self._step = longest_step
         self._strict, self._path = strict, list[State]()
-        self._collapse: Collapse | None = None
+        self._passed: Stop | None = None  # the first collapse that it went on through
 
     def run(self, start: State) -> Stop:
         self._path.append(start)
@@ -102,10 +103,12 @@ class _Tracer:
                 if self._step < _SHORTEST_STEP:
                     break
                 continue
+            if self._is_astray(found.state):
+                break
             if isinstance(found, Stop):
                 return found
             here = found
-        return self._at_turn("stalled", here)
+        return self._passed or self._at_turn("stalled", here)
 
     def _meet(self, here: _Point, limit: int) -> _Point | Stop:
         block, element = self._watch.locate(limit)
@@ -116,16 +119,24 @@ class _Tracer:
         tangent = self._tangent(state, here.leading, here.tangent)
         rising, moving = tangent * (np.sign(tangent[LOADING]) or 1), slice(2 * self._count)
         if rising[self._count + element] * state.at_limit[element] > _MET:
-            equations = self._watch.equations
+            collapse, equations = self._stop("reactive", element, state, border), self._watch.equations
             held = equations.holding(state.at_limit)[equations.part == equations.part[element]].any()
             if self._strict or not held or rising[moving] @ here.tangent[moving] >= 0:
-                return self._stop("reactive", element, state, border)
-            self._collapse = self._collapse or Collapse(state.loading, element)
+                return collapse
+            self._passed = self._passed or collapse
+            self._watch.end_at(FARTHEST)  # only the branch's own end can tell whether the collapse stands
         self._path[-1] = state
         return self._point(state, rising)
 
+    def _is_astray(self, state: State) -> bool:
+        if self._passed is None:
+            return False
+        bus = self._passed.element
+        return bool(abs(state.v_pu[bus] - self._watch.equations.v_set[bus]) > _FARTHEST_ASTRAY_PU)
+
     def _stop(self, kind: str, element: int, state: State, border: Border) -> Stop:
-        return Stop(kind, element, state, border, self._path, self._collapse)
+        passed = Collapse(self._passed.state.loading, self._passed.element) if self._passed else None
+        return Stop(kind, element, state, border, [*self._path], passed)
 
     def _advance(self, here: _Point) -> _Point | Stop:
         state, length = self._land(here)
