@@ -1,10 +1,12 @@
 """Writes tests/io/peers: small networks as pandapower, PyPSA and PowSyBl save them, with those tools' answers.
 
-Run it in an environment of its own, with `pandapower`, `pypsa` and `pypowsybl`: pandapower needs an older pandas than nminus.
+Run it in an environment of its own, with `pandapower`, `pypsa` and `pypowsybl`:
+pandapower needs an older pandas than nminus.
 """
 
 import json
 import shutil
+import zipfile
 from pathlib import Path
 
 import pandapower as pp
@@ -102,10 +104,16 @@ def pypsa_answers(network):
 
 
 def powsybl_network():
-    """Two substations, with a tap, and a line between the nominal voltages 400 and 380 kV."""
+    """It has taps, rated voltages that are not the nominal ones, and a line from 400 to 380 kV."""
     network = pypowsybl.network.create_empty("cgmes")
     network.create_substations(id=["A", "B"])
-    for bus, substation, kv in [("A400", "A", 400), ("A225", "A", 225), ("B380", "B", 380), ("B225", "B", 225)]:
+    for bus, substation, kv in [
+        ("A400", "A", 400),
+        ("A225", "A", 225),
+        ("B380", "B", 380),
+        ("B225", "B", 225),
+        ("B20", "B", 20),
+    ]:
         network.create_voltage_levels(id=f"L{bus}", substation_id=substation, topology_kind="BUS_BREAKER", nominal_v=kv)
         network.create_buses(id=bus, name=bus, voltage_level_id=f"L{bus}")
 
@@ -117,10 +125,31 @@ def powsybl_network():
     network.create_lines(**between("low", "A225", "B225"), x=22)
     network.create_2_windings_transformers(**between("TA", "A400", "A225"), x=9, rated_u1=400, rated_u2=231)
     network.create_2_windings_transformers(**between("TB", "B380", "B225"), x=11, rated_u1=390, rated_u2=225)
-    network.create_loads(id="town", voltage_level_id="LB225", bus_id="B225", p0=300, q0=50)
+    network.create_2_windings_transformers(**between("TC", "A400", "A225"), x=14, rated_u1=410, rated_u2=220)
+    legs = {}
+    for leg, (bus, rated_kv, ohms) in enumerate([("B380", 400, 30), ("B225", 231, 12), ("B20", 21, 40)], 1):
+        legs |= {f"voltage_level{leg}_id": f"L{bus}", f"bus{leg}_id": bus, f"rated_u{leg}": rated_kv}
+        legs |= {f"x{leg}": ohms, f"r{leg}": 0.2, f"g{leg}": 0.0, f"b{leg}": 0.0}
+    network.create_3_windings_transformers(id="T3", name="T3", rated_u0=400, **legs)
+    taps = pd.DataFrame({"low_tap": 0, "tap": 2, "oltc": False, "regulating": False}, pd.Index(["TB", "TC"], name="id"))
+    steps = pd.DataFrame({"rho": [0.95, 1, 1.05] * 2, "r": 0.0, "x": 8.0, "g": 0.0, "b": 0.0}, taps.index.repeat(3))
+    network.create_ratio_tap_changers(taps, steps)
+    network.create_loads(id="works", voltage_level_id="LB20", bus_id="B20", p0=20, q0=5)
+    network.create_loads(id="town", voltage_level_id="LB225", bus_id="B225", p0=280, q0=50)
     unit = {"min_p": 0, "max_p": 500, "target_p": 300, "target_v": 405, "voltage_regulator_on": True}
     network.create_generators(id="plant", voltage_level_id="LA400", bus_id="A400", **unit)
     return network
+
+
+def save_cgmes(network, path):
+    """PowSyBl puts every tap changer on the first end. Other tools do not, so one is moved to the second."""
+    network.save(path, "CGMES")
+    with zipfile.ZipFile(path) as archive:
+        profiles = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, xml in profiles.items():
+            end = b'RatioTapChanger.TransformerEnd rdf:resource="#_TC_TW'
+            archive.writestr(name, xml.replace(end + b"1", end + b"2"))
 
 
 def powsybl_flows(path):
@@ -135,8 +164,10 @@ if __name__ == "__main__":
     net, network = pandapower_network(), pypsa_network()
     pp.to_json(net, str(TARGET / "pandapower.json"), indent=None)
     network.export_to_csv_folder(TARGET / "pypsa")
-    powsybl_network().save(TARGET / "cgmes.zip", "CGMES")
+    save_cgmes(powsybl_network(), TARGET / "cgmes.zip")
     flows = {name: powsybl_flows(TARGET / name) for name in ("cgmes.zip", "small.uct", "transformers.raw")}
+    for name in ("crs.json", "meta.json"):
+        (TARGET / "pypsa" / name).unlink()
     answers = {
         "powsybl": {"version": pypowsybl.__version__, "flow_mw": flows},
         "pandapower": {"version": pp.__version__, "flow_mw": pandapower_flows(net)},

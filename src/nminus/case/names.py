@@ -39,7 +39,7 @@ def same_unit(stated: str, unit: str) -> bool:
         text = _UNIT_SPELLINGS.get(text, text).replace("per", "/")
         return re.sub(r"(us)?\$+", "$", text)
 
-    return plain(stated) in ({"", "pu"} if not unit else {plain(unit), "$/mw" if unit == "$/MWh" else None})
+    return plain(stated) in ({"", "pu"} if not unit else {plain(unit), *(("$/mw", "$") if unit == "$/MWh" else ())})
 
 
 def is_remark(heading: str) -> bool:

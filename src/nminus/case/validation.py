@@ -22,7 +22,7 @@ def validate(draft: Draft) -> tuple[Frames, Frames, list[str]]:
     given = {name: draft.tables.get(name, pd.DataFrame()) for name in TABLES}
     require_within("buses", len(given["buses"]), draft.name)
     for name, rows in (given | draft.series).items():
-        require_shape(*rows.shape, rows.attrs.get("place", name))
+        require_shape(len(rows), rows.shape[1], rows.attrs.get("place", name))
     tables = {name: typed(rows, TABLES[name], draft.settings, findings) for name, rows in given.items()}
     if tables["buses"].empty and "buses" not in draft.unreadable:
         findings.problems.append(f"{draft.name}: the case has no buses. Add buses.csv or a network file.")
@@ -81,8 +81,10 @@ def _ranges(tables: Frames, findings: Findings) -> None:
         ("storage", "initial_mwh", "energy_mwh"),
     ):
         rows = tables[name]
+        if not (reversed_ := rows[low].to_numpy() > rows[high].to_numpy()).any():
+            continue
         findings.refuse(
-            rows[(rows[low] > rows[high]) & rows.get("in_service", True)],
+            rows[reversed_ & rows.get("in_service", True)],
             f"'{{{TABLES[name].key}}}' has {low} {{{low}:g}}, above its {high} {{{high}:g}}. "
             "Lower the one or raise the other.",
         )
@@ -111,14 +113,14 @@ def _branches(tables: Frames, findings: Findings) -> None:
 
 def _offers(tables: Frames, findings: Findings) -> None:
     offers, units = tables["offers"], tables["generators"]
-    previous = offers.groupby(["generator", "time"], dropna=False)["price"].shift()
+    previous = offers.groupby(["generator", "time"], dropna=False)["price"].shift() if len(offers) else offers["price"]
     findings.refuse(
         offers.assign(previous=previous.to_numpy())[offers["price"] < previous],
         "'{generator}' offers {price:g} $/MWh after {previous:g}. List its steps in rising order of price.",
     )
     polynomial = units[POLYNOMIAL].notna().any(axis=1)
     untimed = offers[offers["time"].isna()]
-    offered = units["generator"].map(untimed.groupby("generator")["mw"].sum())
+    offered = untimed.groupby("generator")["mw"].sum().reindex(units["generator"]).set_axis(units.index)
     spare = (units["p_max_mw"] - units["p_min_mw"] - offered).where(units["in_service"])
     findings.refuse(
         units[polynomial & units["cost_at_min"].notna() & ~units["generator"].isin(offers["generator"])],

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-_NEEDS_GUARD = r"'*[=+\-@].*|'+\d.*|\d+\.0+|\s+[=+\-@].*|[\t\r].*"
+_NEEDS_GUARD = r"'*([=+\-@]|# ).*|'+\d.*|\d+\.0+|\s+[=+\-@].*|[\t\r].*"
 
 
 def guarded(text: pd.Series) -> pd.Series:
@@ -12,4 +12,4 @@ def guarded(text: pd.Series) -> pd.Series:
 def unguarded(text: pd.Series) -> pd.Series:
     """Also reads ="007", which is how spreadsheets are told to keep leading zeros."""
     text = text.str.replace(r'^="([^"]*)"$', r"\1", regex=True)
-    return text.mask(text.str.match(r"'+[=+\-@\d]", na=False), text.str[1:])
+    return text.mask(text.str.match(r"'+([=+\-@\d]|# )", na=False), text.str[1:])

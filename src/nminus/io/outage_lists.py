@@ -57,7 +57,7 @@ def add_outage_lists(draft: Draft, paths: list[Path]) -> None:
             rows += [(place, name, *loss) for loss in dict.fromkeys(losses)]
             idle += [name] * (not losses)
         draft.notes.append(
-            f"{path.name} lists {counted(len(outages), 'outage')}. The criteria listed and listed-corrective enforce them."
+            f"{path.name} lists {counted(len(outages), 'outage')}, for the criteria listed and listed-corrective."
         )
         draft.findings.note(f"{path.name} uses a name twice, so the later outage is renamed:", renamed)
         draft.findings.note(f"{path.name} has outages that change nothing, which are left out:", idle)

@@ -29,7 +29,8 @@ def lay_over(draft: Draft, tables: dict[str, pd.DataFrame]) -> None:
             draft.tables[name].attrs["place"] = place
             found = rows[table.key].isin(known)
             draft.notes.append(
-                f"The {name} table overrides the network file in {counted(found.sum(), 'row')}, and adds {(~found).sum():,}."
+                f"The {name} table overrides the network file in {counted(found.sum(), 'row')}, "
+                f"and adds {(~found).sum():,}."
             )
 
 
@@ -58,7 +59,8 @@ def _by_cell(under: pd.DataFrame, rows: pd.DataFrame, table: Table, draft: Draft
         hints = [suggestion(str(name), under[key]) if row < 3 else "" for row, name in enumerate(stray[key])]
         draft.findings.refuse(
             stray.assign(hint=hints),
-            f"{key} '{{{key}}}' is not in the network file. Correct it, or to add it give its {', '.join(lacking)}.{{hint}}",
+            f"{key} '{{{key}}}' is not in the network file. "
+            f"Correct it, or to add it give its {', '.join(lacking)}.{{hint}}",
         )
         draft.findings.refuse(added[added[key].isin(under[key])], f"{key} '{{{key}}}' is given twice. Keep one row.")
         added = added[:0]

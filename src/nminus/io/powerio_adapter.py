@@ -1,6 +1,5 @@
 """The one module that imports powerio, which is young: the rest of the package sees plain data."""
 
-import io
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,12 +15,17 @@ class Parsed:
     remarks: list[tuple[str, str]]  # each with its code, such as 'READ.PSSE.FIELD_DROPPED'
 
 
-def parse(path: Path, text: str | None = None, format: str | None = None) -> Parsed:
-    """`text` stands in for the file's own. The serialised form is used, since only it has circuit ids and names."""
+def parse(path: Path, content: str | bytes | None = None, format: str | None = None) -> Parsed:
+    """`content` stands in for the file's own. The serialised form is used, since only it has circuit ids and names."""
     import powerio
 
     try:
-        module = powerio.parse(path if text is None else io.StringIO(text), format=format)
+        source = content.encode() if isinstance(content, str) else content
+        module = (
+            powerio.parse(path, format=format)
+            if source is None
+            else powerio.parse(source, format=format, name=path.name)
+        )
         value = json.loads(powerio.serialize(module).text or "")["value"]
     except (ValueError, OSError) as error:
         reason = str(error).removeprefix(f"{getattr(error, 'code', '')}: ").rstrip(".")

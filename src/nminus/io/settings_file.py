@@ -22,7 +22,7 @@ _ACTIONS = ("preventive", "corrective")
 def read_settings(source: Path | Sheet, draft: Draft) -> None:
     """Every setting that will do is kept, so that the tables can still be read and checked."""
     place = source.place if isinstance(source, Sheet) else str(source)
-    values = _sheet_values(source, draft) if isinstance(source, Sheet) else _toml_values(source)
+    values = _sheet_values(source, draft) if isinstance(source, Sheet) else _toml_values(source, draft)
     if values.pop("format_version", FORMAT_VERSION) != FORMAT_VERSION:
         raise InputError(f"{place}: this nminus reads format_version {FORMAT_VERSION}. Upgrade nminus.")
     for key, value in values.items():
@@ -30,9 +30,9 @@ def read_settings(source: Path | Sheet, draft: Draft) -> None:
             draft.settings = draft.settings.updated({key: value}, place)
 
 
-def _toml_values(path: Path) -> dict[str, Any]:
+def _toml_values(path: Path, draft: Draft) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(read_text(path, notes=draft.notes))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path}: {error}. Mend the TOML there: text goes in straight quotes, and numbers are written as 1000.5."

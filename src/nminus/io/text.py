@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from nminus.case.size import require_within
@@ -39,14 +40,18 @@ def read_text(path: Path, limit: str = NETWORK_BYTES, encoding: str = "", notes:
             if found != "utf-8":
                 raise
             found = encoding or _code_page(data)
-            text = data.removeprefix(codecs.BOM_UTF8).decode(found)
+            text = _with_stray_bytes(data) if found == "utf-8" else data.removeprefix(codecs.BOM_UTF8).decode(found)
             if notes is not None and not encoding:
-                notes.append(f"{path.name} is not UTF-8, and is read as {found}. The encoding setting overrides that.")
+                notes.append(
+                    f"{path.name} is not plain UTF-8, and is read as {found}. The encoding setting overrides that."
+                )
     except UnicodeError:
         raise InputError(f"{path}: is not valid {found} text. Save it again as UTF-8.") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError(f"{path}: is not a text file. Give it the ending of its real format, or save it as text.")
+    if not text.isascii():  # macOS stores accents apart, and pasted text brings hard spaces
+        text = unicodedata.normalize("NFC", text).replace("\u00a0", " ")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
@@ -59,8 +64,16 @@ def _unmarked(data: bytes) -> str:
     return "utf-8"
 
 
+def _with_stray_bytes(data: bytes) -> str:
+    text = data.decode("utf-8", "surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+
+
 def _code_page(data: bytes) -> str:
-    """Western European, unless whole words are in another script."""
+    """Western European, unless it is UTF-8 but for a few bytes, or whole words are in another script."""
+    mostly = data.decode("utf-8", "replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", mostly)) > 2 * mostly.count("\ufffd"):
+        return "utf-8"
     if re.search(rb"[\x80-\xff]{4}", data):
         from charset_normalizer import from_bytes
 

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,38 +13,41 @@ import numpy as np
 from nminus.case.draft import Draft
 from nminus.case.size import require_within
 from nminus.errors import InputError
+from nminus.io.networks.cgmes import is_cgmes_folder, read_cgmes
 from nminus.io.networks.egret import read_egret
 from nminus.io.networks.matpower import from_matpower, read_mat, read_matpower
 from nminus.io.networks.pandapower import from_pandapower, read_pandapower
 from nminus.io.networks.parsed import from_parsed
 from nminus.io.networks.psse import read_psse
-from nminus.io.networks.pypsa import from_pypsa, is_pypsa_folder, read_pypsa
+from nminus.io.networks.pypsa import from_pypsa, read_pypsa
+from nminus.io.networks.pypsa_tables import is_pypsa_folder
+from nminus.io.pglib_uc import is_pglib_uc, read_pglib_uc
 from nminus.io.powerio_adapter import parse
-from nminus.io.text import NETWORK_BYTES, TABLE_BYTES, read_text
+from nminus.io.text import NETWORK_BYTES, read_text
 
-_OWN_READERS = {".m": read_matpower, ".mat": read_mat, ".raw": read_psse}
+_OWN_READERS = {".m": read_matpower, ".mat": read_mat, ".raw": read_psse, ".zip": read_cgmes}
 _TEXT_FORMATS = {".uct": "ucte", ".ucte": "ucte", ".rawx": "psse-rawx", ".aux": "powerworld", ".epc": "pslf"}
-NETWORK_SUFFIXES = (*_OWN_READERS, *_TEXT_FORMATS, ".json", ".zip", ".xiidm", ".pwb")
+NETWORK_SUFFIXES = (*_OWN_READERS, *_TEXT_FORMATS, ".json", ".xiidm", ".pwb")
 
 
 def is_network_folder(folder: Path) -> bool:
-    return is_pypsa_folder(folder) or any(folder.glob("*[Ee][Qq]*.xml"))
+    return is_pypsa_folder(folder) or is_cgmes_folder(folder)
 
 
 def read_network(path: Path) -> Draft:
     with _damage_refused(path):
         suffix = path.suffix.lower()
-        if path.is_dir() and is_pypsa_folder(path):
-            return read_pypsa(path)
+        if path.is_dir():
+            return read_pypsa(path) if is_pypsa_folder(path) else read_cgmes(path)
         if suffix in _OWN_READERS:
             return _OWN_READERS[suffix](path)
         if suffix == ".json":
             return _read_json(path)
         if suffix in _TEXT_FORMATS:
             return from_parsed(parse(path, read_text(path), _TEXT_FORMATS[suffix]), path)
-        if suffix not in NETWORK_SUFFIXES and not path.is_dir():
+        if suffix not in NETWORK_SUFFIXES:
             raise InputError(f"{path}: {_why_not(suffix)}")
-        _require_small(path)
+        require_within(NETWORK_BYTES, path.stat().st_size, path)
         return from_parsed(parse(path), path)
 
 
@@ -74,9 +78,12 @@ def _damage_refused(place: object) -> Iterator[None]:
         TypeError,
         ValueError,
         AttributeError,
-        OverflowError,
+        ArithmeticError,
         OSError,
         zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
     ) as error:
         fault = f"it lacks {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0][:200]
         raise InputError(f"{place}: is not laid out as its format requires ({fault}). Export it again.") from error
@@ -92,19 +99,7 @@ def _read_json(path: Path) -> Draft:
         return read_pandapower(document, path)
     if isinstance(document, dict) and {"elements", "system"} <= document.keys():
         return read_egret(document, path)
-    from nminus.io.pglib_uc import is_pglib_uc, read_pglib_uc
-
     return read_pglib_uc(path) if is_pglib_uc(document) else from_parsed(parse(path), path)
-
-
-def _require_small(path: Path) -> None:
-    files = list(path.glob("*.*")) if path.is_dir() else [path]
-    require_within(TABLE_BYTES if path.is_dir() else NETWORK_BYTES, sum(file.stat().st_size for file in files), path)
-    if path.suffix.lower() == ".zip":
-        with zipfile.ZipFile(path) as archive:
-            require_within(TABLE_BYTES, sum(part.file_size for part in archive.infolist()), path)
-            if not any(name.lower().endswith((".xml", ".zip")) for name in archive.namelist()):
-                raise InputError(f"{path}: holds no CGMES profiles. Unpack it, and name the case that is in it.")
 
 
 def _why_not(suffix: str) -> str:

@@ -12,7 +12,7 @@ from nminus.case.draft import Draft
 from nminus.case.schema import TABLES
 from nminus.errors import counted
 
-TIE_X_PU = 1e-6  # small enough to change no flow in a figure that is reported, large enough to factorise
+TIE_X_PU = 1e-6  # about 1e-5 of a line's, yet large enough for the loss of the tie itself to be worked out
 UNLIMITED_MW = 1e5
 _ID_FORMS = {"branches": "", "generators": "G", "loads": "D", "links": "DC", "storage": "S"}
 

@@ -33,7 +33,7 @@ _ENDS = (";", ",", "\n", "")
 
 
 class Script:
-    """`variables` holds what the file leaves behind, and `lines` the line of each row of a table written out in full."""
+    """`variables` holds what the file leaves behind, and `lines` the line of each row of its tables."""
 
     def __init__(self, path: Path) -> None:
         text = _BLOCK_COMMENT.sub(lambda block: "\n" * block[0].count("\n"), read_text(path) + "\n")
@@ -53,8 +53,8 @@ class Script:
         except (NotUnderstoodError, ValueError, IndexError, TypeError, OverflowError, RecursionError) as error:
             reason = error if isinstance(error, NotUnderstoodError) else "its sizes or indexes do not fit"
             raise InputError(
-                f"{path}, line {self._line(self._at)}: cannot be worked out, since {reason}. Mend that line, or load the "
-                "case in MATPOWER and write it out as plain tables with savecase."
+                f"{path}, line {self._line(self._at)}: cannot be worked out, since {reason}. Mend that line, "
+                "or load the case in MATPOWER and write it out as plain tables with savecase."
             ) from None
 
     def _line(self, at: int) -> int:

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from nminus.case.draft import Draft
@@ -16,7 +15,14 @@ from nminus.case.size import require_within
 from nminus.errors import InputError, counted
 from nminus.io.networks import elements
 from nminus.io.networks.costs import Cost, add_costs
-from nminus.io.networks.elements import add_table, emergency_rating, renamed
+from nminus.io.networks.elements import add_table, renamed
+from nminus.io.networks.parsed_branches import (
+    as_branches,
+    end_shunts,
+    in_service,
+    lines_and_transformers,
+    three_windings,
+)
 from nminus.io.powerio_adapter import Parsed
 
 _BUS_TYPES = {"PQ": "pq", "PV": "pv", "REF": "reference", "ISOLATED": "isolated"}
@@ -32,9 +38,12 @@ _KINDS = (
     "storage",
     "static_var_compensators",
 )
-_NAMED_BUSES = ("cgmes", "ucte", "xiidm", "jiidm")  # formats in which powerio makes up the numbers of buses
-_WITH_CIRCUITS = ("psse", "psse-rawx", "powerworld", "powerworld-pwb", "pslf")
-_METADATA = re.compile("FullModel|BaseFrequency|no electrical value|RDF identity|extension element")
+_NAMED_BUSES = ("cgmes", "ucte", "xiidm")  # formats in which powerio makes up the numbers of buses
+_SWITCHES_ARE_BRANCHES = ("psse", "psse-rawx", "powerworld", "powerworld-pwb", "pslf")
+_CIRCUIT_KEY = re.compile(r"id|.*(circuit|ckt|order_code)", re.IGNORECASE)
+_METADATA = re.compile(
+    "FullModel|BaseFrequency|no electrical value|RDF identity|are the mRID|is the mRID|extension element"
+)
 
 
 def from_parsed(parsed: Parsed, path: Path, places: Mapping[str, list[str]] | None = None) -> Draft:
@@ -46,17 +55,15 @@ def from_parsed(parsed: Parsed, path: Path, places: Mapping[str, list[str]] | No
     draft = Draft(path.stem, settings=Settings().updated({"base_mva": data["base_mva"]}, str(path)))
     ids = _bus_ids(data)
     rows = {kind: _elements(data, kind, ids, path, (places or {}).get(kind, [])) for kind in _KINDS}
-    if data["source_format"] in ("cgmes", "ucte") and len(rows["branches"]):
-        rows["branches"] = _across_voltages(rows["branches"], rows["buses"])
     _note_remarks(draft, parsed, path)
-    stars, windings = _three_windings(rows["transformers_3w"], rows["buses"])
+    stars, windings = three_windings(rows["transformers_3w"], rows["buses"])
     add_table(draft, "buses", _buses(rows, draft), stars)
-    switches = _switches(rows["switches"])
-    are_branches = data["source_format"] in _WITH_CIRCUITS
+    switches = as_branches(rows["switches"])
+    are_branches = data["source_format"] in _SWITCHES_ARE_BRANCHES
     add_table(
         draft,
         "branches",
-        _branches(rows["branches"], rows["buses"], draft),
+        lines_and_transformers(rows["branches"], rows["buses"], draft),
         switches[: None if are_branches else 0],
         windings,
     )
@@ -86,12 +93,15 @@ def _elements(data: dict[str, Any], kind: str, ids: dict[int, str], path: Path, 
     rows = rows.assign(**{end: rows[end].map(ids) for end in ("id", "bus", "from", "to") if end in rows})
     for winding in (winding for record in records for winding in record.get("windings", ())):
         winding["bus"] = ids[winding["bus"]]
-    if data["source_format"] in _WITH_CIRCUITS:
-        about = (data.get("detailed_connectivity") or {}).get("component_metadata", [])
-        machines = {entry["component"]["local_id"]: entry["properties"].get("psse_eqid") for entry in about}
-        rows["circuit"] = [_circuit(record, machines if kind == "generators" else {}, data) for record in records]
-    elif data["source_format"] in _NAMED_BUSES:
+    about = (data.get("detailed_connectivity") or {}).get("component_metadata", []) if kind == "generators" else []
+    machines = {entry["component"]["local_id"]: entry["properties"].get("psse_eqid") for entry in about}
+    default = "1" if data["source_format"].startswith("psse") else None  # powerio leaves out PSS/E's default id
+    rows["circuit"] = [_circuit(record) or machines.get(record["uid"]) or default for record in records]
+    if data["source_format"] in ("cgmes", "xiidm"):
         rows["name"] = [record["uid"] if kind == "buses" else record.get("name") or record["uid"] for record in records]
+    if data["source_format"] in _NAMED_BUSES and kind == "buses":
+        areas = {area["number"]: area["name"] for area in data["areas"]}
+        rows["area"] = [areas.get(number) or str(number) for number in rows["area"]]
     return rows
 
 
@@ -105,11 +115,9 @@ def _bus_ids(data: dict[str, Any]) -> dict[int, str]:
     return ids
 
 
-def _circuit(record: dict[str, Any], machines: dict[str, str], data: dict[str, Any]) -> str | None:
-    """powerio leaves out PSS/E's default id, which is 1."""
-    extras = record.get("extras", {})
-    stated = extras.get("id") or extras.get("psse_ckt") or extras.get("LineCircuit") or machines.get(record["uid"])
-    return str(stated).strip() if stated else "1" if data["source_format"].startswith("psse") else None
+def _circuit(record: dict[str, Any]) -> str:
+    stated = (value for key, value in record.get("extras", {}).items() if _CIRCUIT_KEY.fullmatch(key))
+    return str(next(stated, "")).strip()
 
 
 def _note_remarks(draft: Draft, parsed: Parsed, path: Path) -> None:
@@ -125,23 +133,13 @@ def _note_remarks(draft: Draft, parsed: Parsed, path: Path) -> None:
         more = f" (and {len(others):,} more of the kind)" if others else ""
         draft.notes.append(f"{path.name}: {textwrap.shorten(first, 300).rstrip('.')}{more}.")
     if minor_remarks:
-        draft.notes.append(f"{path.name}: passed over {counted(len(minor_remarks), 'kind')} of descriptive data.")
-
-
-def _across_voltages(rows: pd.DataFrame, buses: pd.DataFrame) -> pd.DataFrame:
-    """A line between nominal voltages such as 380 and 400 kV needs their ratio as a tap, which powerio leaves out."""
-    kv = buses.set_index("id")["base_kv"]
-    ratio = (rows["to"].map(kv) / rows["from"].map(kv)).where(rows["tap"] == 0, 1)
-    ratio = ratio.where(np.isfinite(ratio) & (ratio > 0), 1)
-    return rows.assign(r=rows["r"] / ratio**2, x=rows["x"] / ratio**2, tap=rows["tap"].mask(ratio != 1, ratio))
-
-
-def _live(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[rows["in_service"]] if len(rows) else rows
+        draft.notes.append(
+            f"{path.name}: passed over {counted(len(minor_remarks), 'kind')} of data with no part in the flows."
+        )
 
 
 def _buses(rows: dict[str, pd.DataFrame], draft: Draft) -> pd.DataFrame:
-    found, shunts = rows["buses"], _live(rows["shunts"])
+    found, shunts = rows["buses"], in_service(rows["shunts"])
     buses = renamed(
         found,
         bus="id",
@@ -158,122 +156,12 @@ def _buses(rows: dict[str, pd.DataFrame], draft: Draft) -> pd.DataFrame:
         draft.findings.note(
             "Switched shunts are held at their present settings, at the buses", shunts["bus"][switched].unique()
         )
-    parts = [renamed(shunts, bus="bus", shunt_mw="g", shunt_mvar="b"), *_end_shunts(rows, draft.settings.base_mva)]
-    if len(compensators := _live(rows["static_var_compensators"])):
+    parts = [renamed(shunts, bus="bus", shunt_mw="g", shunt_mvar="b"), *end_shunts(rows, draft.settings.base_mva)]
+    if len(compensators := in_service(rows["static_var_compensators"])):
         kv = compensators["bus"].map(found.set_index("id")["base_kv"])
         ranges = {f"compensation_{end}_mvar": compensators[f"b_{end}_siemens"] * kv**2 for end in ("min", "max")}
         parts.append(compensators[["bus"]].assign(**ranges))
     return elements.add_shunts(buses, parts, draft)
-
-
-def _charging(branches: pd.DataFrame) -> pd.DataFrame:
-    """Each end's admittance, and `b`: the part that is the same at both, as a line's charging is."""
-    even = [{"g_fr": 0, "g_to": 0, "b_fr": b / 2, "b_to": b / 2} for b in branches["b"]]
-    stated = branches.get("charging", even)
-    ends = pd.DataFrame(
-        [own if isinstance(own, dict) else half for own, half in zip(stated, even, strict=True)], branches.index
-    )
-    return ends.assign(b=2 * ends["b_fr"].where(ends["b_fr"].abs() < ends["b_to"].abs(), ends["b_to"]))
-
-
-def _end_shunts(rows: dict[str, pd.DataFrame], base_mva: float) -> list[pd.DataFrame]:
-    """Line reactors and magnetising susceptance go to the buses. Their conductance is a loss, so it is left out."""
-    parts = []
-    if len(branches := _live(rows["branches"])):
-        ends, taps = _charging(branches), branches["tap"].replace(0, 1)
-        for end, susceptance in (
-            ("from", (ends["b_fr"] - ends["b"] / 2) / taps**2),
-            ("to", ends["b_to"] - ends["b"] / 2),
-        ):
-            parts.append(pd.DataFrame({"bus": branches[end], "shunt_mvar": susceptance * base_mva}))
-    if len(three := _live(rows["transformers_3w"])):
-        first = [windings[0]["bus"] for windings in three["windings"]]
-        parts.append(pd.DataFrame({"bus": first, "shunt_mvar": three["mag_b"] * base_mva}))
-    return parts
-
-
-def _branches(rows: pd.DataFrame, buses: pd.DataFrame, draft: Draft) -> pd.DataFrame:
-    if rows.empty:
-        return rows
-    branches = renamed(
-        rows,
-        from_bus="from",
-        to_bus="to",
-        tap="tap",
-        shift_deg="shift",
-        in_service="in_service",
-        circuit="circuit",
-        name="name",
-    )
-    kv = rows["from"].map(buses.set_index("id")["base_kv"])
-    rates = {}
-    for letter in "abc":  # a limit in amperes counts where there is none in MVA
-        amperes = [
-            limits[f"c_rating_{letter}"] if isinstance(limits, dict) else 0 for limits in rows["current_ratings"]
-        ]
-        rates[letter] = rows[f"rate_{letter}"].where(rows[f"rate_{letter}"] > 0, np.sqrt(3) * kv * amperes / 1000)
-    factors = np.array([_correction(record) for record in rows[["extras", "tap", "shift"]].to_dict("records")])
-    impedance = (rows["r"] + 1j * rows["x"]).to_numpy() * factors
-    if (factors != 1).any():
-        draft.notes.append("Transformers' impedance correction tables are applied at their present taps and angles.")
-    return branches.assign(
-        r_pu=impedance.real,
-        x_pu=impedance.imag,
-        b_pu=_charging(rows)["b"],
-        rating_mw=rates["a"],
-        emergency_mw=emergency_rating(rates["b"], rates["c"]),
-    )
-
-
-def _correction(record: dict[Any, Any]) -> complex:
-    table = record["extras"].get("impedance_correction")
-    if not table:
-        return 1
-    points = sorted((point["value"], point["factor_re"], point["factor_im"]) for point in table["points"])
-    at, real, imaginary = np.array(points).T
-    return complex(
-        np.interp((record["tap"] or 1) if table["variable"] == "ratio" else record["shift"], at, real + 1j * imaginary)
-    )
-
-
-def _switches(rows: pd.DataFrame) -> pd.DataFrame:
-    switches = renamed(
-        rows, from_bus="from", to_bus="to", rating_mw="thermal_rating", in_service="closed", circuit="circuit"
-    )
-    return switches.assign(x_pu=[extras.get("psse_xpu", 0.0) for extras in rows.get("extras", [])])
-
-
-def _three_windings(rows: pd.DataFrame, buses: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A star bus for each, named I_J_K_CIRCUIT or starN, and a branch to it from each winding."""
-    stars: list[dict[str, Any]] = []
-    legs = []
-    area_of = dict(zip(buses["id"], buses["area"], strict=True))
-    for place, record in zip(rows.index, rows.to_dict("records"), strict=True):
-        ends = "_".join(winding["bus"] for winding in record["windings"])
-        star = f"{ends}_{record['circuit']}" if record.get("circuit") else f"star{len(stars) + 1}"
-        live = [record["in_service"] and on for on in record["extras"].get("winding_in_service", [True] * 3)]
-        about = {"v_pu": record["star_vm"] or None, "angle_deg": record["star_va"], "v_min_pu": 0, "v_max_pu": 2}
-        area = area_of[record["windings"][0]["bus"]]
-        stars.append({"place": place, "bus": star, "area": area, "type": "pq" if any(live) else "isolated", **about})
-        impedances = elements.star_impedances(*(complex(pair["r"], pair["x"]) for pair in record["z"]))
-        for number, (winding, z, on) in enumerate(zip(record["windings"], impedances, live, strict=True), 1):
-            legs.append(
-                {
-                    "place": f"{place}, winding {number}",
-                    "from_bus": winding["bus"],
-                    "to_bus": star,
-                    "name": record["name"],
-                }
-                | {
-                    "r_pu": z.real,
-                    "x_pu": z.imag,
-                    "tap": winding["tap"],
-                    "shift_deg": winding["shift"],
-                    "in_service": on,
-                }
-                | {"rating_mw": winding["rate_a"], "emergency_mw": winding["rate_c"] or winding["rate_b"] or None}
-            )
-    return elements.by_place(stars), elements.by_place(legs)
 
 
 def _add_generators(draft: Draft, rows: pd.DataFrame) -> None:

@@ -3,27 +3,30 @@
 They are read directly: powerio gives a line of a standard type no reactance, and passes over s_max_pu and most series.
 """
 
-import io
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nminus.case.cells import FLAGS, as_numbers
+from nminus.case.cells import as_numbers
 from nminus.case.draft import Draft
-from nminus.case.size import require_shape
+from nminus.case.findings import Findings
 from nminus.case.times import UNDATED_START, read_times
 from nminus.errors import InputError
 from nminus.io.networks.elements import add_shunts, add_table
-from nminus.io.text import TABLE_BYTES, read_text
+from nminus.io.networks.pypsa_tables import Component, own_copy, read_component, read_indexed
 
 _COMPONENTS = ("buses", "lines", "transformers", "generators", "loads", "links", "storage_units", "shunt_impedances")
 _LEFT_OUT = ("stores", "global_constraints", "processes")
 _SERIES_READ = ("loads-p_set", "generators-p_max_pu", "generators-p_min_pu", "generators-marginal_cost")
-_OUTPUTS = r"p\d?|q\d?|v_mag_pu|v_ang|marginal_price|mu_.*|status|start_up|shut_down|state_of_charge|p_dispatch|p_store|spill|e"
+_OUTPUT = re.compile(
+    r".*-([pq]\d?|v_mag_pu|v_ang|marginal_price|mu_.*|status|start_up|shut_down|state_of_charge"
+    r"|p_dispatch|p_store|spill|e)"
+)
 _BASE_MVA = 100.0
-# PyPSA does not export its standard types. These are its bundled overhead lines, after Oeding and Oswald.
+# PyPSA does not export its standard types. These are its figures for overhead lines with bundled conductors.
 _LINE_TYPES = pd.DataFrame(
     [(0.06, 0.301, 12.5), (0.04, 0.265, 13.2), (0.03, 0.246, 13.8), (0.015, 0.16, 16.5), (0.013, 0.276, 13.13)],
     [
@@ -40,17 +43,13 @@ _LINE_TYPES = pd.DataFrame(
 )
 
 
-def is_pypsa_folder(folder: Path) -> bool:
-    if not (folder / "buses.csv").is_file():
-        return False
-    with (folder / "buses.csv").open("rb") as file:
-        headings = file.readline(10_000).decode("utf-8-sig", "replace").strip().split(",")
-    own_files = any((folder / f"{name}.csv").is_file() for name in ("network", "snapshots", "lines"))
-    return "bus" not in headings and headings[0] in ("name", "Bus") and (own_files or "v_nom" in headings)
-
-
 def read_pypsa(folder: Path) -> Draft:
-    frames = {path.stem: _read_csv(path) for path in sorted(folder.glob("*.csv")) if not _is_output(path.stem)}
+    findings = Findings()
+    frames = {
+        path.stem: read_component(path, findings) if path.stem in _COMPONENTS else read_indexed(path)
+        for path in sorted(folder.iterdir())
+        if path.suffix.lower() == ".csv" and not _OUTPUT.fullmatch(path.stem)
+    }
     snapshots = frames.pop("snapshots", pd.DataFrame(index=["now"]))
     labels = snapshots["snapshot"] if "snapshot" in snapshots else snapshots.index.to_series()
     for name in _SERIES_READ:
@@ -63,6 +62,7 @@ def read_pypsa(folder: Path) -> Draft:
     draft = _converted(
         folder.resolve().name, {name: f"{folder / name}.csv" for name in frames}, frames, labels, snapshots
     )
+    draft.notes += findings.notes
     known = (
         *_COMPONENTS,
         *_LEFT_OUT,
@@ -84,82 +84,17 @@ def from_pypsa(network: Any) -> Draft:
     frames = {name: getattr(network, name, pd.DataFrame()) for name in (*_COMPONENTS, *_LEFT_OUT, "line_types")}
     for name in _COMPONENTS:
         series = {f"{name}-{key}": rows for key, rows in getattr(network, f"{name}_t", {}).items()}
-        frames |= {key: rows for key, rows in series.items() if rows.shape[1] and not _is_output(key)}
-    frames = {name: _own_copy(rows) for name, rows in frames.items()}
+        frames |= {key: rows for key, rows in series.items() if rows.shape[1] and not _OUTPUT.fullmatch(key)}
+    frames = {name: own_copy(rows) for name, rows in frames.items()}
     places = {name: f"PyPSA {name}" for name in frames}
     return _converted(network.name or "pypsa", places, frames, network.snapshots, network.snapshot_weightings)
-
-
-def _own_copy(rows: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(rows.to_numpy(), rows.index.map(str), rows.columns.map(str)).infer_objects()
-
-
-def _is_output(name: str) -> bool:
-    return bool(pd.Series([name.partition("-")[2]]).str.fullmatch(_OUTPUTS).iloc[0])
-
-
-def _read_csv(path: Path) -> pd.DataFrame:
-    text = read_text(path, TABLE_BYTES)
-    require_shape(text.count("\n"), text.partition("\n")[0].count(",") + 1, path)
-    try:
-        rows = pd.read_csv(io.StringIO(text), header=None, dtype=str, keep_default_na=False, na_values=[""])
-    except ValueError as error:
-        raise InputError(f"{path}: cannot be read as CSV ({str(error).strip()}). Export the network again.") from None
-    if rows.iloc[0].duplicated().any():
-        raise InputError(f"{path}: a column is given twice. Keep one.")
-    return (
-        rows.iloc[1:, 1:]
-        .set_axis(rows.iloc[0, 1:].fillna("").tolist(), axis=1)
-        .set_axis(rows.iloc[1:, 0].fillna("").tolist())
-    )
-
-
-class _Component:
-    """One table. PyPSA leaves out a column that holds only its default."""
-
-    def __init__(self, rows: pd.DataFrame, place: str, draft: Draft) -> None:
-        self.names, self._draft = rows.index.astype("str"), draft
-        self.rows = rows.set_axis([f"{place}, '{name}'" for name in self.names])
-        if self.names.has_duplicates:
-            raise InputError(f"{self.rows.index[self.names.duplicated()][0]}: is given twice. Give each its own name.")
-
-    def text(self, name: str, default: str = "") -> pd.Series:
-        cells = self.rows[name].astype("str") if name in self.rows else pd.Series(default, self.rows.index, "str")
-        return cells.fillna(default)
-
-    def number(self, name: str, default: float = 0) -> pd.Series:
-        cells = self.rows[name] if name in self.rows else pd.Series(np.nan, self.rows.index)
-        values = as_numbers(cells)
-        self.refuse(values.isna() & cells.notna(), f"its {name} is not a number. Give one.")
-        return values.fillna(default)
-
-    def flag(self, name: str, default: bool) -> pd.Series:
-        flags = self.text(name, str(default)).str.lower().map(FLAGS)
-        self.refuse(flags.isna(), f"its {name} is neither True nor False. Give one of them.")
-        return flags.fillna(default).astype(bool)
-
-    def refuse(self, which: pd.Series, message: str) -> None:
-        self._draft.findings.refuse(self.rows[which], message)
-
-    def note(self, which: pd.Series, words: str) -> None:
-        self._draft.findings.note(words, self.names[which.to_numpy()])
-
-    def size(self, name: str) -> pd.Series:
-        """Nothing is expanded here, so an extendable size is the optimum where the network has been solved."""
-        extendable, optimum = self.flag(f"{name}_extendable", False), self.number(f"{name}_opt")
-        solved = bool((optimum > 0).any())
-        self.note(extendable, f"Nothing is expanded, so {name}{'_opt' if solved else ''} is the size of")
-        return self.number(name).mask(extendable & solved, optimum)
-
-    def table(self, **columns: Any) -> pd.DataFrame:
-        return pd.DataFrame(columns | {"in_service": self.flag("active", True)}, self.rows.index)
 
 
 def _converted(
     name: str, places: dict[str, str], frames: dict[str, pd.DataFrame], labels: Any, weights: pd.DataFrame
 ) -> Draft:
     draft = Draft(name)
-    parts = {key: _Component(frames.get(key, pd.DataFrame()), places.get(key, key), draft) for key in _COMPONENTS}
+    parts = {key: Component(frames.get(key, pd.DataFrame()), places.get(key, key), draft) for key in _COMPONENTS}
     times = _times(labels, weights, draft)
     series = {}
     for key in (key for key in _SERIES_READ if key in frames):
@@ -214,7 +149,7 @@ def _times(labels: Any, weights: pd.DataFrame, draft: Draft) -> pd.DatetimeIndex
     return times
 
 
-def _add_buses(draft: Draft, buses: _Component, shunts: _Component, units: _Component, kv: pd.Series) -> None:
+def _add_buses(draft: Draft, buses: Component, shunts: Component, units: Component, kv: pd.Series) -> None:
     x, y = buses.number("x"), buses.number("y")
     on_earth = bool((x != 0).any() and x.between(-180, 360).all() and y.between(-90, 90).all())
     holds = {
@@ -235,7 +170,7 @@ def _add_buses(draft: Draft, buses: _Component, shunts: _Component, units: _Comp
     add_table(draft, "buses", add_shunts(rows, [pd.DataFrame(at_buses)], draft))
 
 
-def _branch_table(part: _Component, **columns: Any) -> pd.DataFrame:
+def _branch_table(part: Component, **columns: Any) -> pd.DataFrame:
     rating = part.size("s_nom") * part.number("s_max_pu", 1)
     part.note(rating == 0, "With no s_nom, there is no limit on")
     return part.table(
@@ -243,13 +178,13 @@ def _branch_table(part: _Component, **columns: Any) -> pd.DataFrame:
     )
 
 
-def _refuse_untyped(part: _Component, which: pd.Series) -> None:
+def _refuse_untyped(part: Component, which: pd.Series) -> None:
     part.refuse(
         which, "the figures of its type '{type}' are missing. Call calculate_dependent_values() in PyPSA first."
     )
 
 
-def _lines(lines: _Component, kv: pd.Series, is_dc: pd.Series, types: pd.DataFrame) -> pd.DataFrame:
+def _lines(lines: Component, kv: pd.Series, is_dc: pd.Series, types: pd.DataFrame) -> pd.DataFrame:
     kind, length, circuits = lines.text("type"), lines.number("length"), lines.number("num_parallel", 1)
     typed = {name: kind.map(as_numbers(types[f"{name}_per_length"])).astype(float) for name in "rxc"}
     r, x = ((typed[name] * length / circuits).fillna(lines.number(name)) for name in "rx")
@@ -260,7 +195,7 @@ def _lines(lines: _Component, kv: pd.Series, is_dc: pd.Series, types: pd.DataFra
     return _branch_table(lines, r_pu=r / ohms, x_pu=x / ohms, b_pu=b * ohms)
 
 
-def _transformers(rows: _Component) -> pd.DataFrame:
+def _transformers(rows: Component) -> pd.DataFrame:
     """Impedance is on the transformer's own rating. A tap on the low side is moved to the high one."""
     _refuse_untyped(rows, (rows.text("type") != "") & (rows.number("x") == 0))
     tap, low_side = rows.number("tap_ratio", 1), rows.number("tap_side") == 1
@@ -284,7 +219,7 @@ def _add_series(draft: Draft, name: str, series: pd.DataFrame | None, scale: pd.
         )
 
 
-def _add_loads(draft: Draft, loads: _Component, series: pd.DataFrame | None) -> None:
+def _add_loads(draft: Draft, loads: Component, series: pd.DataFrame | None) -> None:
     if len(loads.rows):
         sign = -loads.number("sign", -1)
         demand = {"p_mw": sign * _first(loads.number("p_set"), series), "q_mvar": sign * loads.number("q_set")}
@@ -292,7 +227,7 @@ def _add_loads(draft: Draft, loads: _Component, series: pd.DataFrame | None) -> 
         _add_series(draft, "load", series, sign, draft.tables["loads"]["load"])
 
 
-def _add_generators(draft: Draft, units: _Component, series: dict[str, pd.DataFrame]) -> None:
+def _add_generators(draft: Draft, units: Component, series: dict[str, pd.DataFrame]) -> None:
     if units.rows.empty:
         return
     most, least, prices = (series.get(f"generators-{name}") for name in ("p_max_pu", "p_min_pu", "marginal_cost"))
@@ -326,7 +261,7 @@ def _add_generators(draft: Draft, units: _Component, series: dict[str, pd.DataFr
         _add_timed_offers(draft, prices / sign.to_numpy()[prices.columns], units)
 
 
-def _add_timed_offers(draft: Draft, prices: pd.DataFrame, units: _Component) -> None:
+def _add_timed_offers(draft: Draft, prices: pd.DataFrame, units: Component) -> None:
     rows = draft.tables["generators"].iloc[prices.columns]
     curved = rows["cost_quadratic"] != 0
     draft.findings.refuse(rows[curved], "its marginal_cost varies beside a quadratic cost. Keep one of the two.")
@@ -339,7 +274,7 @@ def _add_timed_offers(draft: Draft, prices: pd.DataFrame, units: _Component) -> 
     draft.tables["offers"] = offers.set_axis(offers.index + ", at " + pd.Index(offers["time"].astype("str")))
 
 
-def _links(links: _Component) -> pd.DataFrame:
+def _links(links: Component) -> pd.DataFrame:
     size, efficiency = links.size("p_nom"), links.number("efficiency", 1)
     least = size * links.number("p_min_pu")
     links.refuse(links.text("bus2") != "", "it joins more than two buses. Keep only the electricity network.")
@@ -356,7 +291,7 @@ def _links(links: _Component) -> pd.DataFrame:
     )
 
 
-def _storage(stores: _Component) -> pd.DataFrame:
+def _storage(stores: Component) -> pd.DataFrame:
     size = stores.size("p_nom")
     stores.note(size > 0, "Storage is idle unless commitment schedules it, and has no inflow, standing loss or cost:")
     return stores.table(

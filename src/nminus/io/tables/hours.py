@@ -111,6 +111,6 @@ def _after_midnight(midnights: pd.Series, passed: pd.Series, zone: str, findings
         times, length = times.mask(straight, (start + elapsed).dt.tz_localize(None)), length.where(straight, per_day)
     findings.refuse(
         passed[passed > length - 0.5].to_frame(),
-        "its number is past the end of the day. Correct it, or if the clocks went back then, set timezone in case.toml.",
+        "its number is past the end of the day. Correct it, or if the clocks went back, set timezone in case.toml.",
     )
     return times

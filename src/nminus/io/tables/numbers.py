@@ -61,7 +61,8 @@ def plain(text: pd.Series, unit: str, evidence: Iterable[set[str]], delimiter: s
         if not seen and (guessed := either & (marks != "") & text.str.contains(",")).any():
             kind = "decimals" if marks[guessed].iloc[0] == "," else "thousands"
             findings.notes.append(
-                f"The comma in {text.name} '{text[guessed].iloc[0]}' is read as marking {kind}. decimal_mark overrides it."
+                f"The comma in {text.name} '{text[guessed].iloc[0]}' is read as marking {kind}. "
+                "The setting decimal_mark overrides it."
             )
         point &= ~either | (marks != ",")
     text = text.mask(point, text.str.replace(",", ""))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from nminus.case.cells import FLAGS, as_numbers, with_schema_names
 from nminus.case.draft import Draft
-from nminus.case.names import compact, find_column, same_unit, split_unit
+from nminus.case.names import compact, find_column, is_remark, same_unit, split_unit
 from nminus.case.schema import SERIES, TABLES, Column
 from nminus.case.size import require_shape, require_within
 from nminus.errors import InputError
@@ -21,6 +21,7 @@ from nminus.io.tables.sheet import Recogniser, Sheet, as_text, framed
 from nminus.io.text import TABLE_BYTES, read_text
 
 SERIES_PREFIX = "series/"
+_UNITS = {column.unit for table in TABLES.values() for column in table.columns} | {"kW", "GW", "ohm"}
 
 
 @dataclass
@@ -93,7 +94,7 @@ def _headed(name: str, source: Path | Sheet, draft: Draft) -> _Cells:
         columns = {heading: table.column(heading) for heading in frame}
     else:
         unit = SERIES[name.removeprefix(SERIES_PREFIX)].unit
-        frame = _with_series_headings(frame, unit, cells)
+        frame = _with_series_headings(frame, unit, cells) if isinstance(opened, Sheet) else frame
         columns = {
             heading: Column(heading, "number", "", unit, required=True) for heading in frame if heading != "time"
         }
@@ -138,12 +139,11 @@ def _read_parquet(path: Path) -> pd.DataFrame:
 def _without_unit_row(frame: pd.DataFrame) -> pd.DataFrame:
     """Units in a row of their own move up into the headings, where they are checked."""
     first = [as_text(cell).strip("()[]") for cell in frame.iloc[0]] if len(frame) else []
-    known = {column.unit for table in TABLES.values() for column in table.columns} | {"kW", "GW", "ohm"}
     units = [cell for cell in first if cell not in ("", "-")]
     if (
-        not units
+        not first
         or first[0] not in ("", "-")
-        or not all(any(same_unit(cell, unit) for unit in known) for cell in units)
+        or not all(any(same_unit(cell, unit) for unit in _UNITS) for cell in units)
     ):
         return frame
     headings = [f"{heading} ({cell})" if cell in units else heading for heading, cell in zip(frame, first, strict=True)]
@@ -166,7 +166,8 @@ def _ids(column: pd.Series, cells: _Cells, draft: Draft) -> pd.Series:
     if not cells.delimiter:
         draft.findings.refuse(
             column[column.map(lambda cell: hasattr(cell, "year")).astype(bool)].to_frame("cell"),
-            f"the spreadsheet has turned this {column.name} into the date {{cell}}. Format the column as text, and retype it.",
+            f"the spreadsheet has turned this {column.name} into the date {{cell}}. "
+            "Format the column as text, and retype it.",
         )
         return column.map(as_text).astype("str")
     if not column.str.contains(r"^['=]|[.,]0+$").any():
@@ -178,7 +179,7 @@ def _ids(column: pd.Series, cells: _Cells, draft: Draft) -> pd.Series:
 
 def _with_numbers(cells: _Cells, all_cells: list[_Cells], draft: Draft) -> pd.DataFrame:
     frame, mark = cells.frame, draft.settings.decimal_mark
-    if cells.delimiter == "," and mark != "," and all(_is_plain(frame[heading]) for heading in cells.numeric):
+    if cells.delimiter == "," and mark != "," and _is_plain(frame[list(cells.numeric)]):
         return frame
 
     def evidence(text: pd.Series) -> Iterator[set[str]]:
@@ -203,7 +204,8 @@ def _with_numbers(cells: _Cells, all_cells: list[_Cells], draft: Draft) -> pd.Da
     return pd.DataFrame(columns, frame.index)
 
 
-def _is_plain(text: pd.Series) -> bool:
+def _is_plain(numeric: pd.DataFrame) -> bool:
+    text = pd.Series(numeric.to_numpy().ravel(), dtype="str")
     return bool(text.str.fullmatch(r"([+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|-?inf)?").all())
 
 
@@ -218,6 +220,9 @@ def _as_series(frame: pd.DataFrame, of_flags: bool, draft: Draft) -> pd.DataFram
         values = as_numbers(cells)
         if of_flags:
             values = values.fillna(cells.astype("str").str.lower().map(FLAGS).astype(float))
+        if is_remark(str(heading)) and values.isna().all():
+            draft.notes.append(f"Passed over the column {heading} of a series.")
+            continue
         if values.hasnans:
             wrong = cells[values.isna()].to_frame("cell").assign(name=heading)
             draft.findings.refuse(wrong, "'{name}' is '{cell}'. Give a number in every row.")

@@ -40,12 +40,14 @@ def framed(sheet: Sheet, recognises: Recogniser, findings: Findings) -> pd.DataF
         return pd.DataFrame()
     at, known = header_of(rows, recognises)
     if not known:
-        at = next((at for at, (_, row) in enumerate(rows) if len(row) - row.count("") > 1), 0)
+        at = next((at for at, (_, row) in enumerate(rows) if any(cell != "" for cell in row[1:])), 0)
     header = [as_text(cell) for cell in rows[at][1]]
     passed = [number for number, _ in rows[:at]]
     body = {}
     for number, row in rows[at + 1 :]:
-        if row == rows[at][1] or (str(row[0]).startswith("# ") and (row.count("") == len(row) - 1 or sheet.delimiter)):
+        if row == rows[at][1] or (
+            str(row[0]).startswith(("# ", "```")) and (row.count("") == len(row) - 1 or sheet.delimiter)
+        ):
             passed.append(number)
         else:
             body[number] = row

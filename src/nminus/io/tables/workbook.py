@@ -5,6 +5,7 @@ import re
 import zipfile
 import zlib
 from pathlib import Path
+from unicodedata import normalize
 
 from nminus.case.size import require_shape, require_within
 from nminus.errors import InputError
@@ -37,7 +38,10 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
         name: Sheet(
             f"{path}, sheet {name}",
             f"Sheet {name}",
-            [(n, [cell.strip() if isinstance(cell, str) else cell for cell in row]) for n, row in enumerate(grid, 1)],
+            [
+                (n, [normalize("NFC", cell).strip() if isinstance(cell, str) else cell for cell in row])
+                for n, row in enumerate(grid, 1)
+            ],
         )
         for name, grid in grids.items()
     }
