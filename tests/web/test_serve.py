@@ -3,6 +3,8 @@
 import shutil
 import socket
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 
 import psutil
@@ -101,3 +103,21 @@ def test_studies_go_to_a_dask_scheduler(tmp_path):
             assert job["state"] == "done", job["message"]
             assert job["summary"]["total_cost"] == pytest.approx(nminus.clear("three-bus", **options).total_cost)
             assert eventually(lambda before=before: worker.state.executed_count > before, 5)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit on memory")
+def test_a_job_is_stopped_at_the_limit_on_memory(tmp_path):
+    """In a process of its own, with a study that asks for 400 MB and then for 600 MB."""
+    script = f"""
+import multiprocessing, pathlib
+from nminus.web.config import Config, Limits
+from nminus.web.worker import order, process, tasks
+
+sizes = []
+tasks.perform = lambda *_: [sizes.append(len(bytes(mb * 1_000_000))) for mb in (400, 600)]
+folder, (ours, its) = pathlib.Path({str(tmp_path)!r}), multiprocessing.Pipe()
+process.work(order.Order("study", "", None, {{}}, "", {{}}, folder, Config(folder, limits=Limits(memory_mb=500))), its)
+print(sizes, ours.recv_bytes())
+"""
+    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert printed.startswith("[400000000]") and "limit of 500 MB" in printed

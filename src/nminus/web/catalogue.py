@@ -43,8 +43,9 @@ class Option:
 
     @property
     def unit(self) -> str:
-        has_one = self.is_number and len(self.hint) > 1 and self.hint.lower() not in self.label.lower()
-        return "" if not has_one else self.hint if self.hint.startswith("MW") else self.hint.lower()
+        if not self.is_number or len(self.hint) < 2 or self.hint.lower() in self.label.lower():
+            return ""
+        return self.hint.lower() if re.fullmatch("[A-Z]{4,}", self.hint) else self.hint
 
     @property
     def is_number(self) -> bool:

@@ -1,5 +1,6 @@
 """Starts the server."""
 
+import gc
 import socket
 from collections.abc import Iterable
 from contextlib import closing
@@ -38,6 +39,7 @@ def run_server(config: Config, studies: Iterable[Study], host: str, port: int, r
             server_header=False,
             timeout_graceful_shutdown=5,
         )
+        gc.freeze()  # or each full collection would walk every imported module, and stall all pages meanwhile
         print("\n".join(lines), flush=True)
         uvicorn.Server(settings).run([listener])
 

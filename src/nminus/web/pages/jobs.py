@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
-from fastapi.responses import FileResponse
+from fastapi.responses import HTMLResponse
 
 from nminus.web.exchange import archive, attachment
 from nminus.web.guard import REPORT_HEADERS
@@ -63,7 +63,7 @@ def show(job_id: str, visit: Member) -> Response:
 
 @router.get("/jobs/{job_id}/report")
 def report(job_id: str, visit: Member) -> Response:
-    return FileResponse(jobs.report(visit.actor, job_id), headers=REPORT_HEADERS)
+    return HTMLResponse(jobs.report(visit.actor, job_id).read_bytes(), headers=REPORT_HEADERS)
 
 
 @router.get("/jobs/{job_id}/files/{name:path}")

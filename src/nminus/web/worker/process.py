@@ -12,6 +12,7 @@ import time
 import traceback
 from contextlib import suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 from nminus.errors import InputError, SolverError
@@ -56,13 +57,15 @@ def _fence(order: Order) -> None:
     """Bound the job's memory and time, keep its files in one folder, and end it with the server."""
     os.setsid()  # so that one signal reaches every process that it starts
     os.nice(5 if order.kind == "study" else 0)  # pages, uploads and rooms come first
-    with suppress(ValueError):  # a lower limit is in force already
-        resource.setrlimit(resource.RLIMIT_DATA, (order.config.limits.memory_mb * MB,) * 2)
     signal.alarm(math.ceil(60 * order.minutes) + _GRACE_S)  # in case the server is not there to stop it
     for name in [name for name in os.environ if name.startswith(("PG", "NMINUS_DATABASE"))]:
         del os.environ[name]
     os.environ["TMPDIR"] = os.environ["XDG_CACHE_HOME"] = tempfile.tempdir = str(order.scratch)
     threading.Thread(target=_leave_with_server, daemon=True).start()
+    with suppress(OSError, ValueError):  # not Linux, or a lower limit is in force already
+        # The libraries reserve much that they never touch, so the limit is on what the job adds.
+        reserved = int(Path("/proc/self/statm").read_text().split()[5]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_DATA, (reserved + order.config.limits.memory_mb * MB,) * 2)
 
 
 def _leave_with_server() -> None:
