@@ -125,6 +125,13 @@ def test_too_few_offers_leave_a_stated_shortfall():
     assert any("still short by 20.0 MW" in warning for warning in result.warnings)
 
 
+def test_losses_that_only_burn_a_surplus_get_a_warning():
+    case = radial([], rating_mw=None)
+    result = reserve(case.replace(generators=case.generators.assign(p_min_mw=152.6)))
+    assert result.base_losses_mw == approx(2.6, abs=1e-3)
+    assert any("at its minimum" in warning for warning in result.warnings)
+
+
 def test_a_failed_solve_is_never_a_result(cli):
     run = cli("interrupt", "nordic32", "--for", "reserve", "--spike", 100, "--json")
     assert (run.code, run.out) == (3, "")

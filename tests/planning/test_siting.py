@@ -85,14 +85,9 @@ def test_a_site_at_full_output_in_a_snapshot_costs_the_unit_cost():
     assert result.outlay_per_year == approx(2 * result.unit_cost_per_year)
     assert (result.congestion_index_before, result.congestion_index_after) == approx((50 / np.sqrt(2), 0))
     assert (result.unserved_before_mw, result.unserved_after_mw) == approx((50, 0))
-    assert result.sweep.set_index("overload_price")["capacity_mw"].to_dict() == {
-        25: 0,
-        50: 0,
-        125: 0,
-        250: 50,
-        500: 50,
-        1000: 50,
-    }
+    sweep = nminus.site(radial([]), unit_mw=25, overload_price=100, candidate="b").sweep
+    assert sweep["overload_price"].tolist() == [100, 132, 165, 198, 200, 264, 527]
+    assert sweep["capacity_mw"].tolist() == [0] + [50] * 6
 
 
 def test_a_site_below_one_is_shrunk():
@@ -139,6 +134,8 @@ def test_interruptible_load_stands_beside_building(mw, price, cheaper):
     result = nminus.site(radial([("x", "b", mw, price)]), method="least-cost", unit_mw=50)
     assert result.alternatives["interrupt"]["total_cost"] == approx(min(mw, 50) * price + max(50 - mw, 0) * 320)
     assert result.cheaper == cheaper
+    assert ("is no cheaper" in result.headline) == (cheaper == "build")
+    assert ("leaves undone" in result.headline) == (mw < 50)
 
 
 def test_nothing_is_built_when_nothing_is_needed(tmp_path):

@@ -141,7 +141,7 @@ class DcModel:
         return float(excess_mw[bus]), (
             f"To take up the imbalance, bus {grid.dc.buses[bus]} generates {output_mw[bus]:,.0f} MW, outside its "
             f"range of {low[bus]:,.0f} to {high[bus]:,.0f} MW."
-            + " `--pickup proportional` shares it among all units."
+            + " --pickup proportional shares it among all units."
             * (self.pickup == "reference")
         )
 

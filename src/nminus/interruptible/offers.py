@@ -115,6 +115,8 @@ class OfferBook:
             notes.append(
                 f"Cut down to {limit} at their bus, where they passed it: {listing(self.names[self._trimmed])}."
             )
+        if self._threshold_mw is not None:
+            notes.append(f"In each hour, the offers' prices are scaled by 1 − reserve / {self._threshold_mw:,g} MW.")
         if reactive and unknown.any():
             notes.append(
                 f"Offers with no class take the power factor of their bus's load: {listing(self.names[unknown])}."

@@ -39,7 +39,7 @@ class GivenSchedule:
         self._link_mw = self._links()
         self.notes = []
         if idle := [name for name in ("bids", "virtuals") if len(case.tables[name])]:
-            self.notes.append(f"The {' and '.join(idle)} are left out: only `--schedule auction` clears them.")
+            self.notes.append(f"The {' and '.join(idle)} are left out: only a schedule made by auction clears them.")
         if len(case.transactions):
             self.notes.append("Every transaction is scheduled in full, whatever its price.")
 

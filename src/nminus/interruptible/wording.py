@@ -35,10 +35,12 @@ def headline(case: str, figures: Figures, clearings: Sequence[Clearing]) -> str:
     if any(each.base_failure for each in clearings):
         before = f"{before or 'no shortfall'}, and no AC solution without cuts"
     if figures["contracts"]:
+        price = f"{money(figures['price'])}/MWh"
+        price = f"{price}, set by {figures['price_setter']}," if hours == 1 else f"a mean {price}"
         words = (
             f"{case} has {before}. Interrupting {amount(figures['interrupted_mw'], hours)} under "
-            f"{counted(figures['contracts'], 'contract')} at {'' if hours == 1 else 'a mean '}"
-            f"{money(figures['price'])}/MWh costs {money(figures['payment'])} {span}, and "
+            f"{counted(figures['contracts'], 'contract')} at {price} "
+            f"costs {money(figures['payment'])} {span}, and "
         ) + (f"leaves {after}." if after else "leaves none.")
     elif before:
         words = f"{case} has {before}, and all of it remains: {_why_nothing(figures, clearings)}."
@@ -105,6 +107,11 @@ def _ac_warnings(clearings: Sequence[Clearing]) -> list[str]:
             f"({rescued[0].base_failure}). So there are no base losses, and the loss coefficients are those of the "
             "least losses with every offer available."
         )
+    if surplus := [each.hour for each in clearings if _at_minimums(each)]:
+        found.append(
+            f"Every unit is at its minimum{when(surplus)}, so the losses only burn the surplus, and the loss "
+            "coefficients mean little. Try --relax-minimums."
+        )
     if moved := {each.hour: each.redispatch_mw for each in clearings if each.redispatch_mw is not None}:
         most_mw = max(np.maximum(-move_mw, 0).sum() for move_mw in moved.values())
         found.append(
@@ -113,6 +120,11 @@ def _ac_warnings(clearings: Sequence[Clearing]) -> list[str]:
             "--keep-schedule refuses that."
         )
     return found
+
+
+def _at_minimums(clearing: Clearing) -> bool:
+    hour, losses_mw = clearing.hour, clearing.figures.get("base_losses_mw", np.nan)
+    return bool(0 < hour.floor_mw.sum() - hour.demand_mw > losses_mw - 0.01)
 
 
 def reserve_notes(clearings: Sequence[Clearing]) -> list[str]:

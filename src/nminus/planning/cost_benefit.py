@@ -59,7 +59,7 @@ class Rounds:
     def _ratios(self, expansion: Expansion, units: Floats) -> Floats:
         plan = expansion.running(units)
         cost = own_cost(self._problem, plan)
-        return np.divide(benefits(expansion, plan), cost, out=np.full(len(cost), np.inf), where=cost > 0)
+        return np.divide(benefits(expansion, plan), cost, out=np.full(len(cost), np.inf), where=units * cost > 0)
 
     def _restore_for_reserve(self) -> None:
         """What was dropped comes back in order of ratio. If that is too little, units go where the load is greatest."""

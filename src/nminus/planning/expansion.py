@@ -22,10 +22,11 @@ from nminus.interruptible.flows import DcFlows, DcModel, Overload
 from nminus.interruptible.limit_rows import LimitRows
 from nminus.interruptible.scenario import Conditions
 from nminus.solver.linear import Solution
-from nminus.solver.mixed_integer import MixedIntegerProgram, Search, relative_gap, values_of
+from nminus.solver.mixed_integer import MixedIntegerProgram, Search, relative_gap
 
 _LAST_RESORT = 1000  # the price of breaking a hard limit, over that of the dearest relief
 _MOST_COLUMNS = 400_000
+_NOISE = 1e-7
 _Answer = TypeVar("_Answer")
 
 
@@ -121,7 +122,7 @@ class Expansion:
             if (relaxed := self._solve()) is None:
                 return None
             # The few buses that the relaxation uses give a good plan quickly, and the full search starts from it.
-            self._bound_units(0 * most, most * (self._plan(relaxed.values, 0).units > 1e-9), least_total, most_total)
+            self._bound_units(0 * most, most * (self._plan(relaxed.values, 0).units > 0), least_total, most_total)
             first = self._search(None, deadline - time_limit_s / 2)
             self._bound_units(0 * most, most, least_total, most_total)
             full = self._search(first, deadline)
@@ -148,7 +149,7 @@ class Expansion:
                 limits.set_overload_price(price)
             if (answer := solve()) is not None:
                 return answer
-        raise SolverError("Demand passes capacity by more than the load that could go unserved. Check the schedule.")
+        raise SolverError("No plan can balance the system, even with every load unserved. Check what else draws power.")
 
     def _add_broken(self, values: Floats) -> bool:
         return sum(limits.add_broken(values) for limits in self._limits) > 0
@@ -166,9 +167,10 @@ class Expansion:
                 return found
 
     def _plan(self, values: Floats, cost: float) -> Plan:
+        values = np.append(np.where(values > _NOISE, values, 0), 0)  # the last stands for the absent columns
         units, output_mw = np.zeros(len(self.problem.most_units)), np.zeros(self._unserved.shape)
-        units[self.buses], output_mw[:, self.buses] = values[self._units], values_of(self._output, np.append(values, 0))
-        return Plan(units, output_mw, values_of(self._unserved, np.append(values, 0)), cost)
+        units[self.buses], output_mw[:, self.buses] = values[self._units], values[self._output]
+        return Plan(units, output_mw, values[self._unserved], cost)
 
 
 def own_cost(problem: Problem, plan: Plan) -> Floats:

@@ -29,7 +29,7 @@ from nminus.result import Result
 
 METHODS = ("cost-benefit", "least-cost")
 TIME_LIMIT_S = 60.0
-_SWEEP = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0)  # times the overload price
+_SWEEP = (1, 1.25, 1.5, 2, 4)  # times the unit cost: the overload prices around which building starts to pay
 _LONGEST_DEFAULT_PROFILE_H = 168
 
 
@@ -91,7 +91,7 @@ def site(
     price, hard = case.settings.overload_price, method == "least-cost"
     progress("Siting", 0, None)
     units, figures, tables = (
-        _least_cost(problem, max_capacity, time_limit) if hard else _cost_benefit(problem, price, progress)
+        _least_cost(problem, max_capacity, time_limit) if hard else _cost_benefit(problem, price, turbine, progress)
     )
 
     appraisal, book = Appraisal(problem, units, price, hard), OfferBook(case, problem.requirement_mw or None)
@@ -157,18 +157,21 @@ def _least_cost(
     return units, {"gap": gap}, {}
 
 
-def _cost_benefit(problem: Problem, price: float, progress: Progress) -> tuple[Floats, dict[str, Any], Frames]:
+def _cost_benefit(
+    problem: Problem, price: float, turbine: Turbine, progress: Progress
+) -> tuple[Floats, dict[str, Any], Frames]:
     everywhere, buses = Expansion(problem, np.flatnonzero(problem.most_units), price), problem.hours[0].grid.dc.buses
     rounds, sweep = {}, []
-    for done, factor in enumerate(_SWEEP):
-        progress("Siting at each overload price", done, len(_SWEEP))
-        rounds[factor] = Rounds(everywhere, factor * price)
-        units = rounds[factor].units
-        appraisal = Appraisal(problem, units, factor * price, hard=False)
+    prices = sorted({price, 2 * price, *(max(round(turbine.per_mwh * factor), 1.0) for factor in _SWEEP)})
+    for done, each in enumerate(prices):
+        progress("Siting at each overload price", done, len(prices))
+        rounds[each] = Rounds(everywhere, each)
+        units = rounds[each].units
+        appraisal = Appraisal(problem, units, each, hard=False)
         built = {"sites": np.count_nonzero(units), "capacity_mw": units.sum() * problem.unit_mw}
-        sweep.append({"overload_price": factor * price} | built | appraisal.outcome())
-    chosen, columns = rounds[1.0], [column.name for column in fields(Verdict)]
-    verdicts = pd.DataFrame([asdict(each) | {"bus": buses[each.bus]} for each in chosen.verdicts], columns=columns)
+        sweep.append({"overload_price": float(each)} | built | appraisal.outcome())
+    chosen, columns = rounds[price], [column.name for column in fields(Verdict)]
+    verdicts = pd.DataFrame([asdict(row) | {"bus": buses[row.bus]} for row in chosen.verdicts], columns=columns)
     tables = {"rounds": verdicts, "sweep": pd.DataFrame(sweep).drop(columns="unserved_mw")}
     return chosen.units, {"rounds": chosen.count}, tables
 

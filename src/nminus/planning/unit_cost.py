@@ -68,11 +68,14 @@ class Turbine:
     def running_per_mwh(self) -> float:
         return (self.heat_rate / 1000 * self.fuel_price + self.variable_upkeep) * self.levelising_factor
 
+    @property
+    def per_mwh(self) -> float:
+        return self.fixed_per_year / (self.unit_mw * self.operating_hours) + self.running_per_mwh
+
     def figures(self) -> dict[str, object]:
-        per_year = sum(self.yearly_costs.values())
         return {
-            "unit_cost_per_mwh": per_year / (self.unit_mw * self.operating_hours),
-            "unit_cost_per_year": per_year,
+            "unit_cost_per_mwh": self.per_mwh,
+            "unit_cost_per_year": sum(self.yearly_costs.values()),
             "unit": asdict(self)
             | {
                 "capital_recovery_factor": self.recovery_factor,

@@ -5,7 +5,6 @@ from nminus.interruptible.wording import Figures, amount, named_overloads
 from nminus.result import money
 
 _SEEN_MW = 0.005
-_LEFT = ("unserved_mw", "overload_mw", "shortfall_mw")
 
 
 def headline(case: str, figures: Figures) -> str:
@@ -28,12 +27,19 @@ def headline(case: str, figures: Figures) -> str:
         words = f"In {case}, no unit is worth building at {money(figures['unit_cost_per_mwh'])}/MWh."
     if figures["method"] == "least-cost" and figures["unserved_after_mw"] > _SEEN_MW:
         words += f" {amount(figures['unserved_after_mw'], hours)} goes unserved."
-    if "interrupt" in options:
-        buying = options["interrupt"]
-        verdict = "is cheaper, at" if figures["cheaper"] == "interrupt" else "would cost"
-        words += f" Interruptible load {verdict} {money(buying['outlay'])}"
-        words += ", but cannot do the whole job." if max(buying[name] for name in _LEFT) > _SEEN_MW else "."
-    return words
+    return f"{words} {_comparison(options, figures['cheaper'])}" if "interrupt" in options else words
+
+
+def _comparison(options: Figures, cheaper: str | None) -> str:
+    building, buying = options["build"], options["interrupt"]
+    if abs(building["shortfall_mw"] - buying["shortfall_mw"]) > _SEEN_MW:
+        more_or_less = "less" if cheaper == "interrupt" else "more"
+        return f"Interruptible load would cost {money(buying['outlay'])}, and leave {more_or_less} reserve short."
+    verdict = "cheaper" if cheaper == "interrupt" else "no cheaper"
+    undone = any(option["total_cost"] > option["outlay"] + 0.5 for option in (building, buying))
+    return f"Interruptible load is {verdict}, at {money(buying['total_cost'])}" + (
+        f" against {money(building['total_cost'])} with what each leaves undone." if undone else "."
+    )
 
 
 def warnings(figures: Figures) -> list[str]:
