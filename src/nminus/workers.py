@@ -144,6 +144,7 @@ def _cluster(address: str, job: tuple[str, bytes]) -> Iterator[_Pool]:
     import distributed
 
     try:
+        distributed.comm.resolve_address(address)  # a client with a malformed one hangs as it closes
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(

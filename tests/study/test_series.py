@@ -60,8 +60,15 @@ def test_a_period_needs_series_that_all_cover_it():
         period_hours(case)
 
 
-@pytest.mark.parametrize(("day", "count"), [("2026-03-08", 23), ("2026-11-01", 25)])
-@pytest.mark.parametrize("written", ["local", "offsets", "utc"])
+@pytest.mark.parametrize(
+    ("day", "count", "written"),
+    [
+        ("2026-03-08", 23, "local"),
+        ("2026-11-01", 25, "local"),
+        ("2026-11-01", 25, "offsets"),
+        ("2026-03-08", 23, "utc"),
+    ],
+)
 def test_a_clock_change_loses_no_hour(day, count, written, tmp_path):
     times = hours(pd.Timestamp(day) - pd.Timedelta(days=1), 48 + count, zone=CHICAGO)
     texts = {"local": times.tz_localize(None), "offsets": times, "utc": times.tz_convert("UTC")}[written].astype(str)

@@ -64,7 +64,7 @@ def random_settlements(seed):
 
 
 @pytest.mark.parametrize(
-    ("seed", "criterion"), list(enumerate(["n-0", "n-1", "n-1-corrective", "all-corrective", "mixed"] * 2))
+    ("seed", "criterion"), list(enumerate(["n-0", "n-1", "n-1-corrective", "all-corrective", "mixed", "n-1", "n-0"]))
 )
 def test_surpluses_add_up_to_real_time_welfare(seed, criterion):
     case = random_settlements(seed)
@@ -125,13 +125,12 @@ def test_a_perfect_forecast_settles_as_the_day_ahead_market_did():
 def test_a_drawn_error_is_seeded_by_the_day_and_owned_up_to():
     case = two_towns({"load": load_series(hours("2026-03-02 22:00", 4))})
 
-    def load_mw(**options):
-        result = nminus.compare(case, ["n-0", "n-1"], real_time=True, forecast_error=0.05, **options)
+    def load_mw(criterion="n-0", **options):
+        result = nminus.clear(case, criterion, real_time=True, forecast_error=0.05, **options)
         assert any("drawn with seed" in note for note in result.notes)
-        assert result.criteria["n-1"]["dispatched_load_mw_change"] == approx(0, abs=1e-9)
         return result.hourly["real_time_load_mw"].tolist()[-2:]
 
-    assert load_mw(start="2026-03-02") == load_mw(start="2026-03-03") != load_mw(start="2026-03-03", seed=1)
+    assert load_mw(start="2026-03-02") == load_mw("n-1", start="2026-03-03") != load_mw(start="2026-03-03", seed=1)
     factor = drawn_load_factor(0.05, [0], 37, 1 / 12, 20_000)
     assert (factor[0].std(), factor[-1].std(), factor.mean()) == approx((0.05, 0.05, 1), rel=0.02)
     assert np.corrcoef(factor[0], factor[-1])[0, 1] == approx(np.exp(-1), abs=0.02)

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -14,7 +15,7 @@ from period_cases import hours, load_series, two_towns
 import nminus
 from nminus.study import schedule
 
-CRITERIA = ["n-1-corrective", "n-1"]
+CRITERIA = ["n-0", "n-1"]
 
 
 @pytest.fixture(scope="module")
@@ -61,9 +62,11 @@ def cleared(monkeypatch):
     return names
 
 
-def test_a_day_does_not_depend_on_the_days_before_it(case, plain):
-    later = nminus.compare(case, CRITERIA, start="2026-03-05", rank=0).interval_dispatch
-    whole = plain.interval_dispatch
+def test_a_day_does_not_depend_on_the_days_before_it(case):
+    whole, later = (
+        nminus.clear(case, "n-1-corrective", start=start, end="2026-03-05", workers=1).interval_dispatch
+        for start in ("2026-03-03", "2026-03-05")
+    )
     assert later["mw"].tolist() == whole[whole["time"] >= "2026-03-05"]["mw"].tolist()
 
 
@@ -134,11 +137,13 @@ def wait_until(condition):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="kills a process by signal")
-def test_workers_of_an_unguarded_script_die_with_it_and_the_study_resumes(case, plain, tmp_path):
+def test_workers_of_an_unguarded_script_die_with_it_and_the_study_resumes(case, plain, tmp_path, monkeypatch):
     psutil = pytest.importorskip("psutil")
+    monkeypatch.setattr("nminus.study.store._code", str)  # so that editing a source file meanwhile does no harm
     nminus.export(case, tmp_path / "two-towns")
     (tmp_path / "script.py").write_text(
-        "import time, nminus\n"
+        "import time, nminus, nminus.study.store\n"
+        "nminus.study.store._code = str\n"
         "def progress(message, done, total):\n"
         "    if done > total / 2:\n"
         "        print('half', flush=True), time.sleep(120)\n"
@@ -199,3 +204,13 @@ def test_a_dask_cluster_survives_the_death_of_a_worker(case, plain, tmp_path):
             for worker in workers:
                 worker.kill()
                 worker.wait()
+
+
+def test_an_address_with_no_scheduler_is_refused(case, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("nminus.workers._CONNECT_S", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        for address in (f"tcp://127.0.0.1:{deaf.getsockname()[1]}", "nonsense://x"):
+            with pytest.raises(nminus.InputError, match="no Dask scheduler answers"):
+                study(case, scheduler=address)

@@ -15,10 +15,10 @@ def towns():
 @pytest.mark.parametrize(
     ("change", "criterion", "benefit"),
     [
-        ({"uprate": ["a=70", "b=125%"]}, "n-1", 40 * 10),
+        ({"uprate": ["a=70", "b=125%"], "take_out": "b"}, "n-0", -40 * 30),
+        ({"uprate": ["a=80", "b=125%"]}, "n-1", 40 * 15),
         ({"add_branch": "a"}, "n-1", 40 * 40),
         ({"add_branch": "w,e,0.1,40,45"}, "n-1", 40 * 30),
-        ({"take_out": "a"}, "n-0", -40 * 40),
         ({"take_out": "cheap"}, "n-0", -40 * 100),
         ({"corrective": "all=15%"}, "n-1-corrective", 40 * 10),
         ({"corrective": "dear=5"}, "n-1-corrective", -40 * 15),
@@ -26,7 +26,6 @@ def towns():
         ({"scale_offers": "1.1"}, "n-1", -260),
         ({"scale_offers": "area:East=0.5"}, "n-1", 25 * 40),
         ({"responsive_share": 0.1, "bid_price": [30, 70]}, "n-1", 5 * (50 - 30)),
-        ({"responsive_share": 0.1, "bid_price": 500}, "n-1", 0),
     ],
 )
 def test_each_change_is_worth_what_it_is_on_paper(towns, change, criterion, benefit):

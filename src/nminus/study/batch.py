@@ -17,6 +17,7 @@ import pandas as pd
 from nminus.arrays import Floats, Ints
 from nminus.case import series
 from nminus.case.model import Case
+from nminus.errors import InputError, SolverError
 from nminus.market.claims import auditor_of, claim_of
 from nminus.market.engine import Clearing, Engine
 from nminus.market.hours import Hour, Market
@@ -130,7 +131,10 @@ class _Run:
         for first in range(0, len(times), count):
             ledgers = []
             for interval in range(first, first + count):
-                clearing, ledger, claim = markets.clear(self._engine, interval)
+                try:
+                    clearing, ledger, claim = markets.clear(self._engine, interval)
+                except (InputError, SolverError) as error:
+                    raise type(error)(f"In real time, {error}") from None
                 self._books.enter_details(REAL_TIME, clearing)
                 ledgers.append(ledger)
                 claims.append(claim)

@@ -148,7 +148,8 @@ def _result(
         for outcome, reference, label in ((old, before[0], "base"), (new, after[0], "changed")):
             cost_of_security = outcome.figures["total_cost"] - reference.figures["total_cost"]
             outcome.figures |= {"case": label, "cost_of_security": cost_of_security}
-            warnings += [f"In the {label} case: {warning}" for warning in outcome.warnings]
+            shared = set(old.warnings) & set(new.warnings)
+            warnings += [text if text in shared else f"In the {label} case: {text}" for text in outcome.warnings]
             notes += outcome.notes
         criteria[old.criterion] = _worth(old, new, yearly_cost) | {"base": old.figures, "changed": new.figures}
         stacked.append(_tables(old, new))
