@@ -228,3 +228,42 @@ def test_inconsistent_units_are_refused_by_name(change, message):
 def test_start_up_costs_must_rise_with_the_time_off():
     with pytest.raises(nminus.InputError, match="'base' starts for less after 4 h"):
         nminus.commit(case_of([50], BASE, startups={"generator": "base", "off_h": [1, 4], "cost": [9, 5]}))
+
+
+def every_kind_of_player(with_load):
+    """Two islands and a link, with a shunt, a pump, a bid, a trade and a virtual, as the clocks go back."""
+    times = pd.date_range("2026-11-01", periods=3, freq="h", tz="America/Chicago")
+    pump = {"generator": "pump", "bus": "2", "p_min_mw": -10, "p_max_mw": 0, "cost_linear": 30}
+    return nminus.Case.from_tables(
+        series={"availability": pd.DataFrame({"base": [100, 70, 100]}, times)},
+        buses={"bus": ["1", "2", "3"], "shunt_mw": [0, with_load, 0]},
+        branches={
+            "branch": ["A", "B"],
+            "from_bus": "1",
+            "to_bus": "2",
+            "x_pu": 0.1,
+            "rating_mw": 45,
+            "mttf_h": [70, None],
+        },
+        links=[{"link": "DC", "from_bus": "2", "to_bus": "3", "p_max_mw": 20, "loss_share": 0.05, "mttf_h": 90}],
+        generators=[
+            BASE | {"mttf_h": 60, "p_min_mw": 5},
+            PEAK | {"bus": "2"},
+            PEAK | {"generator": "far", "bus": "3"},
+            pump,
+        ],
+        loads=[{"load": "D", "bus": "3", "p_mw": 25}] * with_load,
+        bids=[{"buyer": "mill", "bus": "2", "mw": 40, "price": 70, "corrective_mw": 15}],
+        transactions=[{"transaction": "T", "from_bus": "1", "to_bus": "2", "mw": 10, "price": 4, "corrective_mw": 5}],
+        virtuals=[{"trader": "V", "bus": "1", "side": "supply", "mw": 3, "price": 5}],
+    )
+
+
+@pytest.mark.parametrize("with_load", [0, 1])
+def test_every_kind_of_player_takes_part_in_scenarios(monkeypatch, tmp_path, with_load):
+    case, options = every_kind_of_player(with_load), {"security": "stochastic", "recommit": False, **ALONE}
+    whole = committed(case, **options)
+    monkeypatch.setattr(search, "FULL_MODEL_SIZE", 0)
+    assert committed(case, **options).objective == pytest.approx(whole.objective, rel=1e-6)
+    assert set(whole.trades["kind"]) == {"buyer", "transaction", "virtual", "link"}
+    assert nminus.save(whole, tmp_path).exists()

@@ -27,6 +27,11 @@ def cleared_hours(period: Period, market: Market) -> list[Clearing]:
     return clearings
 
 
+def switching_cost(solved: Solved) -> Floats:
+    """Hour × resource: of the base schedule's starts and stops."""
+    return solved.problem.horizon.switching_cost(solved.schedule.on, solved.schedule.on[0])
+
+
 def energy_revenue(solved: Solved) -> Floats:
     """Hour × resource, negative for what it pays."""
     return np.nan_to_num(solved.lmp) @ solved.problem.horizon.fleet.injection * solved.schedule.mw

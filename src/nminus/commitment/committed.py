@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nminus.case.model import Case
-from nminus.commitment.accounts import cleared_hours, make_whole
+from nminus.commitment.accounts import cleared_hours, make_whole, switching_cost
 from nminus.commitment.audit.period import audit_period
 from nminus.commitment.failures import Listed
 from nminus.commitment.fleet import Fleet
@@ -53,7 +53,7 @@ def commit_case(
     period = schedule_period(fleet, times, request, time_limit_s, progress, f"Committing {criterion}: ")
     market, names = period.market(), fleet.table["name"].iloc[fleet.units].tolist()
     clearings = cleared_hours(period, market)
-    switching = period.stacked(lambda one: one.problem.horizon.switching_cost(one.schedule.on, one.schedule.on[0]))
+    switching = period.stacked(switching_cost)
     reserve = period.stacked(lambda one: one.reserve_cost.sum(axis=1))
     return Committed(
         market.case,

@@ -113,9 +113,5 @@ class Fleet:
         case = case.replace(settings={"relax_minimums": False, "blocks": 10 if exact else None})
         if given := [name for name in _SCHEDULES if name in case.series]:
             self.notes.append(f"Commitment makes its own schedule, in place of the series {listing(given)}.")
-        return with_series(case, {name: rows for name, rows in case.series.items() if name not in _SCHEDULES})
-
-
-def with_series(case: Case, series: dict[str, pd.DataFrame]) -> Case:
-    """The case with just these series, which need no check."""
-    return replace(case, series=Tables(series))
+        kept = {name: rows for name, rows in case.series.items() if name not in _SCHEDULES}
+        return replace(case, series=Tables(kept))

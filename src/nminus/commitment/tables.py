@@ -10,7 +10,6 @@ from nminus.arrays import Floats
 from nminus.commitment import accounts
 from nminus.commitment.fleet import UP
 from nminus.commitment.model.reserves import providers
-from nminus.commitment.problem import Solved
 from nminus.commitment.rolling import Period
 from nminus.commitment.scenario_tables import scenario_tables
 from nminus.commitment.units import run_lengths
@@ -41,7 +40,7 @@ def figures_of(period: Period) -> dict[str, Any]:
         "gap_cost": period.gap_cost,
         "time_limit_reached": any(window.solved.out_of_time for window in period.windows),
         "energy_cost": period.stacked(lambda one: one.energy_cost).sum(),
-        "startup_cost": period.stacked(_switching_cost).sum(),
+        "startup_cost": period.stacked(accounts.switching_cost).sum(),
         "reserve_cost": period.stacked(lambda one: one.reserve_cost).sum(),
         "penalty_cost": period.stacked(lambda one: one.penalty_cost).sum() + lost_load,
         "make_whole": accounts.make_whole(period).sum(),
@@ -114,17 +113,13 @@ def _tidy(values: Any) -> Any:
     return values.round(9) + 0.0 if values.dtype == float else values
 
 
-def _switching_cost(solved: Solved) -> Floats:
-    return solved.problem.horizon.switching_cost(solved.schedule.on, solved.schedule.on[0])
-
-
 def _units(period: Period, on: Any, mw: Floats) -> pd.DataFrame:
     fleet, units = period.fleet, period.fleet.units
     rows = fleet.case.live("generators")[["generator", "bus", "fuel", "p_max_mw"]].reset_index(drop=True)
     was_off = run_lengths(fleet.rules.initial.on_h[units], on[0], on)[:-1] < 0
     money = {
         "energy_cost": period.stacked(lambda one: one.energy_cost),
-        "startup_cost": period.stacked(_switching_cost),
+        "startup_cost": period.stacked(accounts.switching_cost),
         "reserve_cost": period.stacked(lambda one: one.reserve_cost.sum(axis=1)),
         "energy_revenue": period.stacked(accounts.energy_revenue),
         "reserve_revenue": period.stacked(accounts.reserve_revenue),

@@ -4,8 +4,6 @@ Most of the guard's rows hold whatever is committed. Those of an automatic pick-
 which units are on. Such a row binds only while the hour's commitment is the one that it was found for.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from nminus.arrays import Bools, Floats, Ints
@@ -13,7 +11,7 @@ from nminus.commitment.model.shared import AFTER_OUTAGES, INTACT_GRID, LoadTerms
 from nminus.commitment.problem import Problem
 from nminus.security.guard import Guard
 from nminus.security.state import INTACT, Cut, Inspection, OperatingPoint
-from nminus.solver.mixed_integer import MixedIntegerProgram, Term, values_of
+from nminus.solver.mixed_integer import ABSENT, MixedIntegerProgram, Term, values_of
 
 _NEAR_SHARE = 0.1  # a row that comes this close to its bound is written before the search, to spare it a restart
 _SMALL_FACTOR = 1e-9
@@ -93,10 +91,7 @@ class BaseNetwork:
         for (hour, contingency, bus), pair in self._uncovered.items():
             if pair[0] < len(values) and (net := float(values[pair] @ [1, -1])):
                 uncovered[hour].setdefault(contingency, {})[bus] = net
-        return [
-            replace(OperatingPoint(*(array[hour] for array in arrays)), uncovered_mw=uncovered[hour])
-            for hour in range(len(mw))
-        ]
+        return [OperatingPoint(*hour) for hour in zip(*arrays, uncovered, strict=True)]
 
     def binding(self, duals: Floats) -> list[list[tuple[Cut, float]]]:
         """By hour: the rows that bind, with the saving per MW of relief."""
@@ -126,7 +121,7 @@ class BaseNetwork:
             most_mw = max(np.abs(on_mw) @ range_mw - bound[0], 0)
             terms.append((np.where(only_if_on, most_mw, -most_mw), self._on[at][:, self._switching]))
             bound += most_mw * only_if_on.sum()
-        rows = np.full(len(hours), -1)
+        rows = np.full(len(hours), ABSENT)
         rows[at] = self._program.rows(terms, upper=bound, where=np.ones(len(at)))
         self._cuts.append((cut, rows))
         self.load_terms.add(rows, cut.on_load)

@@ -76,10 +76,9 @@ class Pool:
             for hour, states in enumerate(self.states)
         ]
         missed = self._weight.sum(axis=1) * (true_cost - values_of(self._theta, values))
-        self.missed = float(np.maximum(missed, 0).sum())
         for hour, (reach, states) in enumerate(zip(reaches, self.states, strict=True)):
             count += self._cut_off_infeasible(hour, reach, states, values)
-            if self.missed > tolerance and missed[hour] > tolerance / len(missed) / 4:
+            if missed.clip(min=0).sum() > tolerance and missed[hour] > tolerance / len(missed) / 4:
                 self._cut_cost(hour, reach, states)
                 count += 1 + self._cut_shedding(hour, reach, states, values)
         return count

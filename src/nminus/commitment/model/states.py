@@ -77,7 +77,7 @@ class StateSolver:
         if (key := (alike, np.flatnonzero(self._active & ~failure.survives).tobytes())) not in self._unlimited:
             self._pose(failure)
             self._unlimited[key], posed = self._solved(failure, None), True
-        state, limits, written = self._unlimited[key], self._fleet.market.limits, list[int]()
+        state, limits, written = self._unlimited[key], self._fleet.market.limits, list[tuple[int, float]]()
         while state.proof is None:
             flow_mw = failure.limit_flows(state.intact_flow_mw)
             excess_mw = limits.loading(flow_mw) - self._allowed_mw
@@ -85,11 +85,11 @@ class StateSolver:
                 break
             over = over[np.argsort(-excess_mw[over])]
             pairs = zip(over.tolist(), limits.direction(over, flow_mw[over]).tolist(), strict=True)
-            if not (new := [pair for pair in pairs if (pair[0] + 1) * pair[1] not in written][:_MOST_ROWS_A_ROUND]):
+            if not (new := [pair for pair in pairs if pair not in written][:_MOST_ROWS_A_ROUND]):
                 break
             if not posed:
                 self._pose(failure)
-            written, posed = written + [int((limit + 1) * sign) for limit, sign in new], True
+            written, posed = written + new, True
             factors, room_mw = (
                 np.array(part) for part in zip(*(failure.limit_row(*pair) for pair in new), strict=True)
             )
