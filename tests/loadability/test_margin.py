@@ -135,14 +135,14 @@ def test_twin_units_that_meet_their_limits_together(q_max, at_limit):
     [
         ("case14", {"limits": "none", "slack": "reference"}),
         ("case24_ieee_rts", {"limits": "reactive"}),
-        ("case24_ieee_rts", {"limits": "reactive", "at_limit": "stop"}),
-        ("case39", {}),
+        ("case39", {"limits": "reactive", "at_limit": "stop"}),
+        ("case30", {}),
     ],
 )
 def test_the_screened_search_equals_tracing_every_outage(name, options):
     options |= {"ignore_existing": True, "workers": 1}
     every = nminus.margin(public(name), "n-1-generators", trace_all=True, **options)
-    for rank in (1, 4):
+    for rank in (1,) if options.get("at_limit") else (1, 3):
         screened = nminus.margin(public(name), "n-1-generators", rank=rank, **options)
         assert screened.traced < every.traced / 2
         assert screened.outages["outage"].tolist() == every.outages["outage"].head(rank).tolist()

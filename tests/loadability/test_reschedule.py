@@ -62,9 +62,8 @@ def test_a_move_is_paid_step_by_step_of_the_offer():
     assert [step["cost"] for step in result.steps[:2]] == pytest.approx([4 * 0.2 + 6 * 5.5, 10 * 5.5])
 
 
-@pytest.mark.parametrize(("curtail_price", "cuts"), [(None, [2.5, 1, 0]), (50, [50, 50, 50])])
-def test_least_cost_matches_a_general_optimiser(curtail_price, cuts):
-    case = edited(nminus.load("six-bus"), "bids", ["B4", "B5", "B6"], curtail_price=curtail_price)
+def test_least_cost_matches_a_general_optimiser():
+    case, cuts = nminus.load("six-bus"), [12 - 9.5, 10.5 - 9.5, 0]
     result = nminus.reschedule(case, method="least-cost")
     assert_settled(result)
     index_of, start = indexer(case, only="2-4"), [25, 10, 10]

@@ -56,6 +56,10 @@ class Stop:
     path: list[State]
     collapse: Collapse | None  # the first that the trace went on through
 
+    @property
+    def stable_path(self) -> list[State]:
+        return [state for state in self.path if self.collapse is None or state.loading <= self.collapse.loading]
+
 
 @dataclass(frozen=True)
 class _Point:

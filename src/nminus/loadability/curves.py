@@ -19,7 +19,7 @@ def curve_tables(dispatch: Dispatch, rules: Rules, index: Index) -> dict[str, pd
     """`curves`, and the `reactive_limits` that the worst outage's trace meets on its way to the index."""
     grid, worst = dispatch.connections.grid, index.margins[0] if index.margins else None
     paths: dict[str, list[State]] = {}
-    if worst is not None and worst.kind not in ("existing", "no solution"):
+    if worst is not None and not worst.before_any_trade:
         outages = dict.fromkeys([INTACT_GRID, rules.outage(worst.position)])
         paths = {outage.name: _path(dispatch, outage, index, rules.strict) for outage in outages}
     points, events = [], []

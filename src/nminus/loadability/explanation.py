@@ -14,7 +14,7 @@ SECURE = 1 - 1e-9
 _WORDS = {
     "voltage": "voltage at bus {}",
     "thermal": "thermal limit of branch {}",
-    "nose": "nose of the curve, led by bus {}",
+    "nose": "nose of the curve (led by bus {})",
     "reactive": "collapse at the reactive limit of bus {}",
     "stalled": "end of the solutions found",
     "existing": "insecure before any trade",
@@ -37,7 +37,7 @@ def cause(rules: Rules, margin: Margin) -> str:
 
 
 def is_insecure_already(index: Index) -> bool:
-    return bool(index.margins) and index.margins[0].kind in ("existing", "no solution")
+    return bool(index.margins) and index.margins[0].before_any_trade
 
 
 def binding_figures(rules: Rules, index: Index, trades: Trades) -> dict[str, str | None]:

@@ -6,7 +6,7 @@ To rank the worst N, the test is at the Nth worst. Heavily loaded branches go fi
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -57,6 +57,10 @@ class Margin:
     element: str = ""
     sensitivity: Sensitivity | None = None  # kept only for the worst few
 
+    @property
+    def before_any_trade(self) -> bool:
+        return self.kind in ("existing", "no solution")
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -95,10 +99,7 @@ def security_index(
     base = base_state(dispatch)
     worst: list[float] = []  # workers start from whatever this holds by then
     intact, stop = Examiner(dispatch, rules, [base], worst).intact()
-    stable = (
-        [state for state in stop.path if not stop.collapse or state.loading <= stop.collapse.loading] if stop else []
-    )
-    build = partial(Examiner, dispatch, rules, stable or [base], worst)
+    build = partial(Examiner, dispatch, rules, stop.stable_path if stop else [base], worst)
     examiner, findings = build(), [intact]
     order = list(dict.fromkeys([*(at for at in first if at != INTACT), *_by_loading(dispatch, rules, base)]))
     batches = [order[start : start + _BATCH] for start in range(0, len(order), _BATCH)]
@@ -146,28 +147,30 @@ class Examiner:
         if (start := self._warm_start.solve(watch.equations)) is not None:
             return self._follow(position, watch, start)[0]
         counts = not rules.ignore_existing or rules.set_aside is not None
-        return Finding(
-            position, self._noted(Margin(position, 0, "no solution")) if counts else None, None, [NO_SOLUTION]
-        )
+        margin = self._noted(Margin(position, 0, "no solution")) if counts else None
+        return Finding(position, margin, None, [NO_SOLUTION])
 
     def _follow(self, position: int, watch: Watch, start: State) -> tuple[Finding, Stop | None]:
         rules, passed = self._rules, watch.passed(start)
         breaches = watch.breaches(start, passed if position == INTACT else np.setdiff1d(passed, self._always_passed))
-        found = partial(Finding, position, passed=passed, breaches=breaches)
-        found = partial(found, dark_load_mw=self._dispatch.dark_load_mw(watch.equations))
-        if rules.ignore_existing:
-            earlier = None if rules.set_aside is None else rules.set_aside[position]
-            watch.set_aside(passed if earlier is None else earlier)
+        found = Finding(position, None, passed, breaches, self._dispatch.dark_load_mw(watch.equations))
+        self._set_aside(position, watch, passed)
         if len(passed) and len(left := watch.passed(start)):
             element = max(watch.breaches(start, left), key=lambda breach: breach.excess_pct).element
-            return found(self._noted(Margin(position, 0, "existing", element))), None
+            return replace(found, margin=self._noted(Margin(position, 0, "existing", element))), None
         bar = np.inf if position == INTACT else self._bar()
         if bar == 0 or not watch.equations.growth.any() or (bar < np.inf and self._screen_at(bar).clears(watch, start)):
-            return found(), None
+            return found, None
         if position != INTACT:
             start = solve_power_flow(watch.equations, self._path[0]) or start  # to the full precision
+            self._set_aside(position, watch, watch.passed(start))
         stop = trace(watch, start, rules.strict, bar)
-        return found(self._margin(position, watch, stop), traced=True, collapse=stop.collapse), stop
+        return replace(found, margin=self._margin(position, watch, stop), traced=True, collapse=stop.collapse), stop
+
+    def _set_aside(self, position: int, watch: Watch, passed: Ints) -> None:
+        if self._rules.ignore_existing:
+            earlier = None if self._rules.set_aside is None else self._rules.set_aside[position]
+            watch.set_aside(passed if earlier is None else earlier)
 
     def _margin(self, position: int, watch: Watch, stop: Stop) -> Margin | None:
         if stop.kind == "end":
@@ -214,20 +217,20 @@ def _examined(
 
 
 def _by_loading(dispatch: Dispatch, rules: Rules, state: State) -> list[int]:
-    """The outages, by the power that they lose."""
+    """The outages that lose most power, and then the rest as listed: neighbours share much of their work."""
     links = dispatch.connections
     flow_mva = np.abs(links.grid.flows_mva(state.voltage)[0]).tolist()
     output_mw = (dispatch.base_mw + dispatch.trade_mw)[links.players.of("generator")].tolist()
     lost = [sum(flow_mva[at] for at in o.branches) + sum(output_mw[at] for at in o.generators) for o in rules.outages]
-    return sorted(range(len(lost)), key=lambda position: -lost[position])
+    heaviest = sorted(range(len(lost)), key=lambda position: -lost[position])
+    return [*heaviest[: _BATCH + len(lost) // 10], *range(len(lost))]
 
 
 def _ranked(margins: list[Margin], rank: int | None) -> list[Margin]:
     """Among equals, the order of the list decides, so that the answer never depends on which worker was first."""
-    ranked = sorted(margins, key=lambda margin: margin.loading)
-    tied = np.diff([margin.loading for margin in ranked], prepend=-1) <= _TIE
-    group = np.cumsum(~tied).tolist()
-    ranked = [margin for _, margin in sorted(zip(group, ranked, strict=True), key=lambda p: (p[0], p[1].position))]
+    loadings = np.unique([margin.loading for margin in margins])
+    group = dict(zip(loadings.tolist(), np.cumsum(np.diff(loadings, prepend=-1) > _TIE).tolist(), strict=True))
+    ranked = sorted(margins, key=lambda margin: (not margin.before_any_trade, group[margin.loading], margin.position))
     if rank is not None and ranked and ranked[0].loading == 0:
-        return [margin for margin in ranked if margin.kind in ("existing", "no solution")] or ranked[:1]
+        return [margin for margin in ranked if margin.before_any_trade] or ranked[:1]
     return ranked[:rank]

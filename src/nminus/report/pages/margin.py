@@ -17,7 +17,7 @@ def sections(result: Result) -> Iterator[Section]:
     facts = {
         "Traded": f"{result.traded_mw:,.2f} MW{price}",
         "Limits": ", ".join(result.limits) or "none but the nose",
-        "Outages": f"{result.contingencies:,}, of which {result.traced:,} traced",
+        "Outages": f"{result.contingencies:,}, of which {result.traced:,} traced" if result.contingencies else "none",
     }
     if result.ssi:
         facts = {"Security index": f"{result.ssi:.6f}"} | facts
@@ -28,7 +28,7 @@ def sections(result: Result) -> Iterator[Section]:
     if len(result.curves):
         yield Section(
             "Voltage curves",
-            "A loading of 1 is the trades in full. The curves go on past the index, to show what lies beyond it.",
+            "A loading of 1 is the trades in full. The cross marks the index.",
             chart=lambda: _curves(result),
         )
     if len(result.curves) or len(result.outages.query("margin > 0")):
@@ -118,5 +118,12 @@ def _rule(along: str, value: float, text: str = "") -> dict[str, Any]:
     """A dashed line across the whole chart, where the axis `along` has this value."""
     across = "y" if along == "x" else "x"
     ends = {f"{along}0": value, f"{along}1": value, f"{across}0": 0, f"{across}1": 1, f"{across}ref": "paper"}
-    words = {"text": text, "textposition": "start", "font": {"size": 11, "color": GREY}, "yanchor": "bottom"}
+    words = {
+        "text": text,
+        "textposition": "start",
+        "font": {"size": 11, "color": GREY},
+        "yanchor": "bottom",
+        "xanchor": "left",
+        "textangle": 0,
+    }
     return {"type": "line", "line": {"color": GREY, "dash": "dash", "width": 1}, "label": words, **ends}

@@ -47,8 +47,8 @@ def _step_section(steps: pd.DataFrame) -> Section:
             mw="MW",
             cost="Cost, $/h",
             ssi_after="Index after",
-            contingency="Against outage",
-            limit="and limit",
+            contingency="Worst outage before",
+            limit="Its limit",
         ),
         rows=30,
         brief=True,
@@ -67,7 +67,8 @@ def _bill_section(participants: pd.DataFrame) -> Section:
     series = {"Pays": top["share"], "Is paid": top["paid"]}
     return Section(
         "Who pays",
-        "A step's cost is shared among those who strain the grid, in proportion to sensitivity × accepted MW.",
+        "A step's cost is shared among those who strain the grid, in proportion to sensitivity × accepted MW. "
+        "The sensitivities shown are those before the first step, and may change sign later.",
         chart=(lambda: bars(top["participant"], series, "$/h", sideways=True)) if len(top) else None,
         table=headed(
             ranked.assign(sensitivity=per_mw_words(ranked["sensitivity"])),
