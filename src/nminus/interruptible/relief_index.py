@@ -22,6 +22,7 @@ from nminus.interruptible.program import ReliefProgram
 from nminus.interruptible.scenario import Conditions
 from nminus.network.ac_equations import Equations, Schedule, State
 from nminus.network.ac_power_flow import solve_power_flow
+from nminus.solver.nonlinear import require_ipopt
 
 OBJECTIVES = ("overload", "payment", "compromise")
 _SLIGHT = 1e-6  # the weight of an objective that only breaks ties
@@ -95,6 +96,7 @@ class ReliefIndexAuction:
         return equations
 
     def _redispatch(self, model: AcModel) -> tuple[Equations, State]:
+        require_ipopt("The AC power flow of the schedule has no solution, and moving the schedule")
         failure = "the AC power flow of the schedule has no solution, and no redispatch gave it one"
         try:
             point = model.optimal_flow(self._hour, self._offers).nearest_to_schedule()
@@ -153,7 +155,8 @@ class ReliefIndexAuction:
             for level, pair in ends.items()
         ]
         trade_off = non_dominated(found, _figures)
-        best["compromise"] = min(trade_off, key=lambda each: round(np.hypot(*per_unit * _figures(each)), 9))
+        scores = np.linalg.norm(per_unit * np.array([*map(_figures, trade_off)]), axis=1)
+        best["compromise"] = trade_off[int(scores.round(9).argmin())]
         return best, trade_off
 
     def _nearest(self, eligible: Bools, scale: Floats, one: _Corner, other: _Corner) -> _Corner:
@@ -164,7 +167,7 @@ class ReliefIndexAuction:
 
         def between(start: _Corner, end: _Corner) -> _Corner:
             step = point(end) - point(start)
-            share = float(np.clip(-point(start) @ step / max(step @ step, 1e-300), 0, 1))
+            share = float(np.clip(-point(start) @ step / max(float(step @ step), 1e-300), 0, 1))
             overload_mw = start.overload_mw + share * (end.overload_mw - start.overload_mw)
             return _Corner(start.mw + share * (end.mw - start.mw), overload_mw)
 

@@ -73,7 +73,9 @@ def load_curve(hours: pd.DataFrame) -> Chart:
     price = {"type": "bar", "name": "Price", "x": clock(hours["time"]), "y": hours["price"], "yaxis": "y2"}
     chart["data"].append(price | {"marker": {"color": GREY, "opacity": 0.3}})
     top = 3 * max(hours["price"].max(), 1)  # keeps the bars below the lines
-    chart["layout"]["yaxis2"] = axis("Price, $/MWh", overlaying="y", side="right", showgrid=False, range=[0, top])
+    chart["layout"]["yaxis2"] = axis(
+        "Price, $/MWh", overlaying="y", side="right", showgrid=False, tickmode="auto", range=[0, top]
+    )
     return chart
 
 
