@@ -42,6 +42,9 @@ def test_statistics_describe_the_daily_changes(four_days):
         spread | {f"{key}_share": value / welfare.mean() for key, value in spread.items()}
     )
     february = four_days.statistics.query("span == '2026-02' and figure == 'cost_of_security'").iloc[0]
+    east = four_days.statistics.query("span == '2026-01' and area == 'East' and figure == 'net_import_mw_change'")
+    assert east[["mean", "min", "max"]].iloc[0].tolist() == approx([-24 * 30, -24 * 50, -24 * 10])
+    assert east["mean_share"].isna().all()
     assert february["mean_share"] == approx(changes[2:].mean() / welfare[2:].mean())
 
 

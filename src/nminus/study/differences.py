@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from nminus.case.model import Case
@@ -79,17 +80,17 @@ def _statistics(tables: Mapping[str, pd.DataFrame], figures: dict[str, dict[str,
 
 def side_by_side(outcomes: Sequence[Outcome]) -> dict[str, pd.DataFrame]:
     """Each table of every outcome, stacked under a `criterion` column, with `_change` columns from the first."""
-    stacked = {}
-    for name in outcomes[0].tables:
-        parts = []
-        for outcome in outcomes:
-            table = outcome.tables[name]
-            if name in _CHANGES:
-                keys, columns = _CHANGES[name]
-                before = table[keys].merge(outcomes[0].tables[name][keys + columns], on=keys, how="left")[columns]
-                table = table.join((table[columns] - before.fillna(0)).add_suffix("_change"))
-            parts.append(table.assign(criterion=outcome.criterion)[["criterion", *table.columns]])
-        stacked[name] = pd.concat(parts, ignore_index=True)
+    stacked, names = {}, pd.array([outcome.criterion for outcome in outcomes], dtype="str")
+    for name, reference in outcomes[0].tables.items():
+        parts = [outcome.tables[name] for outcome in outcomes]
+        table = pd.concat(parts, ignore_index=True)
+        if name in _CHANGES:
+            keys, columns = _CHANGES[name]
+            before = table[keys].merge(reference[keys + columns], on=keys, how="left")[columns].to_numpy()
+            changes = table[columns].to_numpy() - np.nan_to_num(before)
+            table = table.join(pd.DataFrame(changes, columns=[f"{column}_change" for column in columns]))
+        table.insert(0, "criterion", names.repeat([len(part) for part in parts]))
+        stacked[name] = table
     return stacked
 
 

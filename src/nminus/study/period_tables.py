@@ -1,6 +1,7 @@
 """A period by hour, day and month, and the statistics of its days."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ WHOLE_PERIOD, SYSTEM = "period", "(system)"
 _PAID_FOR, _PAYMENT, _LOAD, _IMPORT = map(
     AREA_FIGURES.index, ("paid_for_mw", "load_payment", "dispatched_load_mw", "net_import_mw")
 )
+_SPREAD = ("mean", "std", "min", "max", "range")
 _NOISE_MW = 1e-6
 
 
@@ -65,22 +67,23 @@ def daily_statistics(
 
     A share is of the system's mean daily welfare in `reference` over the same days. Days count by weight.
     """
-    rows = pd.concat([daily.assign(area=SYSTEM), daily_areas], ignore_index=True)
-    rows = rows.melt(["day", "weight", "area"], figures, "figure").dropna(subset="value")
-    spread, welfare = _spread(rows, ["area", "figure"]), _spread(reference.assign(value=reference["welfare"]), [])
-    scale = spread["span"].map(welfare.set_index("span")["mean"]).replace(0, np.nan)
-    scale = scale.mask(spread["figure"].str.contains("_mw"))
-    return spread.join(spread[["mean", "std", "min", "max", "range"]].div(scale, axis=0).add_suffix("_share"))
-
-
-def _spread(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    rows = pd.concat([rows.assign(span=WHOLE_PERIOD), rows.assign(span=rows["day"].str[:7])], ignore_index=True)
-    groups = [rows[key] for key in ("span", *keys)]
-    share = rows["weight"] / rows["weight"].groupby(groups).transform("sum")
-    mean = (share * rows["value"]).groupby(groups).transform("sum")
-    parts = rows.assign(mean=mean, variance=share * (rows["value"] - mean) ** 2).groupby(["span", *keys], sort=False)
-    table = parts.agg(mean=("mean", "first"), std=("variance", "sum"), min=("value", "min"), max=("value", "max"))
-    return table.assign(std=np.sqrt(table["std"]), range=table["max"] - table["min"]).reset_index()
+    of_system, of_areas = ([name for name in figures if name in table] for table in (daily, daily_areas))
+    labels = [(SYSTEM, name) for name in of_system] + list(product(daily_areas["area"].unique(), of_areas))
+    values = np.hstack([daily[of_system].to_numpy(), daily_areas[of_areas].to_numpy().reshape(len(daily), -1)])
+    months, weights = daily["day"].str[:7].to_numpy(), daily["weight"].to_numpy()
+    is_money = np.array(["_mw" not in name for _, name in labels])
+    rows, numbers = [], []
+    for span in (WHOLE_PERIOD, *dict.fromkeys(months)):
+        days = (months == span) | (span == WHOLE_PERIOD)
+        share, own = weights[days] / weights[days].sum(), values[days]
+        mean, welfare = share @ own, share @ reference["welfare"].to_numpy()[days]
+        spread = np.array(
+            [mean, np.sqrt(share @ (own - mean) ** 2), own.min(axis=0), own.max(axis=0), np.ptp(own, axis=0)]
+        )
+        rows += [(span, *label) for label in labels]
+        numbers.append(np.vstack([spread, spread / np.where(is_money, welfare or np.nan, np.nan)]).T)
+    table = pd.DataFrame(np.vstack(numbers), columns=[*_SPREAD, *(f"{name}_share" for name in _SPREAD)])
+    return pd.DataFrame(rows, columns=["span", "area", "figure"]).join(table)
 
 
 def _by_area(market: Market, keys: dict[str, pd.Index | Floats], figures: dict[str, Floats]) -> pd.DataFrame:
