@@ -51,6 +51,14 @@ def test_raw_records_are_read_as_the_file_states_them(awkward):
     assert "Switched shunts are held" in said(awkward)
 
 
+def test_circuit_ids_are_the_files_own(tmp_path):
+    text = RAW.replace("2,'G2'", "2,'1 '").replace("2,'1 ',40.0", "2,'2 ',40.0").replace("1,3,'X '", "3,1,'2 '")
+    case = nminus.load(raw_file(tmp_path, text.replace("4,8,'1 '", "1,3,'A '")))
+    assert case.generators["generator"].tolist() == ["G1-1", "G2-1", "G2-2"]
+    assert case.branches["branch"][[3, 4, 7]].tolist() == ["1-3-1", "3-1-2", "1-3-A"]
+    assert "repeats" not in said(case)
+
+
 def test_a_zero_impedance_tie_carries_what_merged_buses_would(awkward):
     assert "0.000001 pu: 5-7-Z" in said(awkward)
     branches = awkward.branches[awkward.branches["branch"] != "5-7-Z"].replace({"7": "5"})

@@ -126,6 +126,11 @@ def test_numbered_hours_cross_a_clock_change(day, hours, tmp_path):
     assert series.tolist() == list(range(hours))
 
 
+def test_a_day_from_one_to_midnight_is_queried(tmp_path):
+    load_series(tmp_path, "time", pd.date_range("2026-01-13 01:00", periods=24, freq="h"))
+    assert "name the column hour_ending" in said(nminus.load(tmp_path))
+
+
 def test_day_and_month_are_settled_or_refused(tmp_path):
     times = ["03/04/2026 00:00", "03/04/2026 01:00"]
     with pytest.raises(nminus.InputError, match=r"load.csv, row 2: time is '03/04/2026 00:00'.*date_order"):
@@ -178,7 +183,7 @@ def test_a_code_page_is_noted_and_can_be_named(tmp_path):
         ({"case.toml": "title = Grid"}, ["case.toml", "line 1"]),
         ({"offers.csv": None, "ofers.csv": CLEAN["offers.csv"]}, ["ofers.csv", "Did you mean 'offers'?"]),
         ({"series/availabilty.csv": "time,G1\n"}, ["availabilty.csv", "Did you mean 'series/availability'?"]),
-        ({"Case.toml.txt": "", "bids.numbers": "x"}, ["bids.numbers", "Save it as CSV"]),
+        ({"Case.toml.txt": "", "bids.numbers": "x"}, ["Did you mean 'case.toml'?", "bids.numbers", "Save it as CSV"]),
         ({"loads.tsv": CLEAN["loads.csv"]}, ["loads.tsv", "loads.csv", "Keep one"]),
         ({"series/load.csv": "time,D1\n2026-01-13 00:00,x\n"}, ["load.csv, row 2", "'D1' is 'x'"]),
         ({"series/load.csv": "time,D1\n2026-02-30 00:00,5\n"}, ["load.csv, row 2", "2026-02-30"]),

@@ -79,7 +79,7 @@ def _checked(key: str, value: Any) -> Any:
         return _words(value)
     if isinstance(default, float):
         may_be_zero = key in ("fixed_demand_value", "reserve_requirement_mw")
-        is_number = isinstance(value, Real) and not isinstance(value, bool) and -1e15 < value < 1e15
+        is_number = isinstance(value, Real) and not isinstance(value, bool) and value < 1e15
         if not is_number or value < 0 or (value == 0 and not may_be_zero):
             raise InputError(f"{value!r} will not do. Give a number {'of 0 or more' if may_be_zero else 'above 0'}.")
         return float(value)

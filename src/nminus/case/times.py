@@ -40,6 +40,10 @@ def read_times(
             given, runs_to_24 = _as_iso(given, settings, findings, source, series)
             ending |= runs_to_24
         times = _typed(given, settings, findings, source).reindex(cells.index)
+    if series and not ending and len(times) >= 24 and times.iloc[[0, -1]].dt.hour.tolist() == [1, 0]:
+        findings.notes.append(
+            f"{source} runs from 01:00 to 00:00. If those are ends of hours, name the column hour_ending."
+        )
     if ending and times.notna().any():
         step = min(times.dropna().drop_duplicates().sort_values().diff().min(), _HOUR) if times.nunique() > 1 else _HOUR
         findings.notes.append(f"{source}: each time is the end of its interval, and is moved to the start.")

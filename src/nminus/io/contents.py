@@ -20,6 +20,8 @@ SETTINGS = "settings"
 _SERIES_NAMES = {compact(name): SERIES_PREFIX + name for name in SERIES}
 _NAMES = _SERIES_NAMES | {f"series{key}": name for key, name in _SERIES_NAMES.items()}
 _NAMES |= {name: name for name in (*TABLES, SETTINGS)}
+_OTHER_NAMES = {"lines": "branches", "transformers": "branches", "units": "generators", "gen": "generators"}
+_OTHER_NAMES |= {"nodes": "buses", "demand": "loads", "outages": "contingencies", "casetoml": "case.toml"}
 _NOT_INPUT = re.compile(r"[.~].*|__macosx|thumbs\.db|desktop\.ini|(readme|licen[cs]e)\b.*|.*\.md", re.IGNORECASE)
 
 
@@ -88,6 +90,7 @@ class Contents:
     def _pass_over(self, shown: str, source: Path | Sheet, word: str, names: dict[str, str], remedy: str = "") -> None:
         """A near miss is an error, unless the case also has the real thing."""
         close = [names[key] for key in get_close_matches(word, names, n=1, cutoff=0.7)]
+        close = [_OTHER_NAMES[word]] if word in _OTHER_NAMES else close
         self.unread.append(shown)
         if close:
             remedy = remedy if word in names and remedy else f"Did you mean '{close[0]}'? Rename it"

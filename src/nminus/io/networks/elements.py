@@ -1,6 +1,7 @@
 """What every network reader does alike: places, ids, ratings, star points and ties."""
 
 from collections.abc import Iterable, Mapping
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -50,9 +51,15 @@ def add_table(draft: Draft, name: str, *parts: pd.DataFrame) -> None:
 
 def _circuits(stems: pd.Series, stated: pd.Series | None, draft: Draft) -> pd.Series:
     counts = (stems.groupby(stems.to_numpy()).cumcount() + 1).astype("str")
-    if stated is None:
+    if stated is None or stated.isna().all():
         return counts
-    circuits = stated.astype("str").mask(stated.isna(), counts)
+    used: dict[str, set[str]] = {}
+    filled = []
+    for stem, circuit in zip(stems, stated, strict=True):  # a blank is the lowest number that is still free
+        taken = used.setdefault(stem, set())
+        filled.append(circuit if isinstance(circuit, str) else next(str(n) for n in count(1) if str(n) not in taken))
+        taken.add(filled[-1])
+    circuits = pd.Series(filled, stems.index, "str")
     clashes = stems[(stems + "-" + circuits).duplicated()].unique()
     draft.findings.note("The file repeats circuit ids, so rows are counted from 1 instead, at", clashes)
     return circuits.mask(stems.isin(clashes), counts)
@@ -77,10 +84,10 @@ def star_impedances(between_1_2: Any, between_2_3: Any, between_3_1: Any) -> lis
     return [total - between_2_3, total - between_3_1, total - between_1_2]
 
 
-def note_stars(draft: Draft, count: int) -> None:
-    if count:
+def note_stars(draft: Draft, stars: int) -> None:
+    if stars:
         draft.notes.append(
-            f"Modelled {counted(count, 'three-winding transformer')} as three branches to a star bus. "
+            f"Modelled {counted(stars, 'three-winding transformer')} as three branches to a star bus. "
             "The built-in sets of outages lose one winding at a time."
         )
 

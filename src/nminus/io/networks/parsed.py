@@ -25,6 +25,7 @@ from nminus.io.networks.parsed_branches import (
 )
 from nminus.io.powerio_adapter import Parsed
 
+Labels = list[tuple[str, str]]  # the place and circuit id of each element
 _BUS_TYPES = {"PQ": "pq", "PV": "pv", "REF": "reference", "ISOLATED": "isolated"}
 _KINDS = (
     "buses",
@@ -46,15 +47,15 @@ _METADATA = re.compile(
 )
 
 
-def from_parsed(parsed: Parsed, path: Path, places: Mapping[str, list[str]] | None = None) -> Draft:
-    """`places` may give the place of each element of a kind."""
+def from_parsed(parsed: Parsed, path: Path, labels: Mapping[str, Labels] | None = None) -> Draft:
+    """`labels` are by kind of element, from a reader that has seen the file itself."""
     if parsed.kind != "BalancedNetwork":
         raise InputError(f"{path}: holds a {parsed.kind}, not one transmission network. Give a single network.")
     data = parsed.data
     require_within("buses", len(data["buses"]), path)
     draft = Draft(path.stem, settings=Settings().updated({"base_mva": data["base_mva"]}, str(path)))
     ids = _bus_ids(data)
-    rows = {kind: _elements(data, kind, ids, path, (places or {}).get(kind, [])) for kind in _KINDS}
+    rows = {kind: _elements(data, kind, ids, path, (labels or {}).get(kind, [])) for kind in _KINDS}
     _note_remarks(draft, parsed, path)
     stars, windings = three_windings(rows["transformers_3w"], rows["buses"])
     add_table(draft, "buses", _buses(rows, draft), stars)
@@ -83,20 +84,20 @@ def from_parsed(parsed: Parsed, path: Path, places: Mapping[str, list[str]] | No
     return draft
 
 
-def _elements(data: dict[str, Any], kind: str, ids: dict[int, str], path: Path, places: list[str]) -> pd.DataFrame:
+def _elements(data: dict[str, Any], kind: str, ids: dict[int, str], path: Path, labels: Labels) -> pd.DataFrame:
     """With the case's ids for buses, and a `circuit` where the format has them."""
     records = data[kind]
     rows = elements.placed(records, path, f"{kind} row")
     if not records:
         return rows
-    rows = rows.set_axis(places) if len(places) == len(rows) else rows
     rows = rows.assign(**{end: rows[end].map(ids) for end in ("id", "bus", "from", "to") if end in rows})
     for winding in (winding for record in records for winding in record.get("windings", ())):
         winding["bus"] = ids[winding["bus"]]
     about = (data.get("detailed_connectivity") or {}).get("component_metadata", []) if kind == "generators" else []
     machines = {entry["component"]["local_id"]: entry["properties"].get("psse_eqid") for entry in about}
-    default = "1" if data["source_format"].startswith("psse") else None  # powerio leaves out PSS/E's default id
-    rows["circuit"] = [_circuit(record) or machines.get(record["uid"]) or default for record in records]
+    rows["circuit"] = [_circuit(record) or machines.get(record["uid"]) for record in records]
+    if labels:
+        rows = rows.set_axis([place for place, _ in labels]).assign(circuit=[circuit for _, circuit in labels])
     if data["source_format"] in ("cgmes", "xiidm"):
         rows["name"] = [record["uid"] if kind == "buses" else record.get("name") or record["uid"] for record in records]
     if data["source_format"] in _NAMED_BUSES and kind == "buses":

@@ -98,7 +98,7 @@ def three_windings(rows: pd.DataFrame, buses: pd.DataFrame) -> tuple[pd.DataFram
     area_of = dict(zip(buses["id"], buses["area"], strict=True))
     for place, record in zip(rows.index, rows.to_dict("records"), strict=True):
         ends = "_".join(winding["bus"] for winding in record["windings"])
-        star = f"{ends}_{record['circuit']}" if record.get("circuit") else f"star{len(stars) + 1}"
+        star = f"{ends}_{record['circuit']}" if isinstance(record["circuit"], str) else f"star{len(stars) + 1}"
         live = [record["in_service"] and on for on in record["extras"].get("winding_in_service", [True] * 3)]
         about = {"v_pu": record["star_vm"] or None, "angle_deg": record["star_va"], "v_min_pu": 0, "v_max_pu": 2}
         area = area_of[record["windings"][0]["bus"]]

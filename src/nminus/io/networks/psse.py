@@ -7,6 +7,7 @@ into sections by position, as PSS/E does, and checked; powerio then gets a tidy 
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
@@ -14,7 +15,7 @@ import pandas as pd
 from nminus.case.draft import Draft
 from nminus.errors import InputError
 from nminus.io.networks.elements import add_table, by_place
-from nminus.io.networks.parsed import from_parsed
+from nminus.io.networks.parsed import Labels, from_parsed
 from nminus.io.powerio_adapter import parse
 from nminus.io.text import read_text
 
@@ -34,11 +35,9 @@ class _Line:
     place: str
     text: str
 
-    @property
+    @cached_property
     def fields(self) -> list[str]:
         """Split at commas or spaces, up to a comment. An omitted field is blank."""
-        if not any(sign in self.text for sign in '/"') and self.text.count(",") > 1 and "'" not in self.text:
-            return [field.strip() for field in self.text.split(",")]
         found = [field for field, end in _FIELD.findall(self.text) if field or end == ","]
         return found or [""]
 
@@ -64,18 +63,32 @@ def read_psse(path: Path) -> Draft:
     for name, following in zip(names, [*names[1:], ""], strict=True):
         text += [_tidied(name, line, revision) for line in sections[name] if name in _PARSED]
         text.append(f"0 / END OF {name} DATA" + (f", BEGIN {following} DATA" if following else ""))
-    records = {"buses": "BUS", "loads": "LOAD", "generators": "GENERATOR", "switches": "SYSTEM SWITCHING DEVICE"}
-    places = {kind: [line.place for line in sections.get(name, [])] for kind, name in records.items()}
-    places["branches"] = [line.place for line in (*sections["BRANCH"], *(t[0] for t in transformers if len(t) == 4))]
-    places["transformers_3w"] = [record[0].place for record in transformers if len(record) == 5]
-    draft = from_parsed(parse(path, "\n".join([*text, "Q", ""]), "psse"), path, places)
+    parsed = parse(path, "\n".join([*text, "Q", ""]), "psse")
+    draft = from_parsed(parsed, path, _labels(sections, transformers))
     _add_converters(draft, sections["VSC DC LINE"])
     draft.findings.note(
         "These sections of the RAW file are not read:", [n.lower() for n in _NOT_READ if sections.get(n)]
     )
-    if any(line.number(at) for line in sections["LOAD"] if line.text.count(",") != 6 for at in (7, 9)):
+    if any(line.number(at) for line in sections["LOAD"] for at in (7, 9)):
         draft.notes.append("Loads of constant current or admittance are taken at 1 pu.")
     return draft
+
+
+def _labels(sections: dict[str, list[_Line]], transformers: list[list[_Line]]) -> dict[str, Labels]:
+    """powerio gives no line numbers, and leaves out each id that it would have chosen itself."""
+
+    def labelled(lines: list[_Line], at: int) -> Labels:
+        return [(line.place, "".join(line.fields[at : at + 1]).strip("'\" ") or "1") for line in lines]
+
+    two, three = ([record[0] for record in transformers if len(record) == length] for length in (4, 5))
+    return {
+        "buses": labelled(sections["BUS"], 0),
+        "loads": labelled(sections["LOAD"], 1),
+        "generators": labelled(sections["GENERATOR"], 1),
+        "branches": labelled(sections["BRANCH"], 2) + labelled(two, 3),
+        "switches": labelled(sections.get("SYSTEM SWITCHING DEVICE", []), 2),
+        "transformers_3w": labelled(three, 3),
+    }
 
 
 def _revision(header: _Line) -> int:
@@ -153,7 +166,7 @@ def _tidied(section: str, line: _Line, revision: int) -> str:
         return re.sub(r"^\s*-?(\d+[\s,]+)-?", r"\1", line.text)
     if section != "GENERATOR":
         return line.text
-    fields = line.fields
+    fields = list(line.fields)
     most_mw = 17 if revision == 35 else 16
     fields += [""] * (most_mw + 2 - len(fields))
     for at, default in ((4, "9999"), (5, "-9999"), (most_mw, "9999"), (most_mw + 1, "-9999")):
