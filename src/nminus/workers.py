@@ -38,7 +38,7 @@ _held = threading.local()  # in a worker: the latest job's set-up, one for each 
 @dataclass(frozen=True)
 class _Pool:
     executor: Executor
-    job: object  # the set-up's key and pickle, or the cluster's future of them
+    job: Any  # the set-up's key and pickle, or the cluster's future of them
     size: Callable[[], int]  # how many tasks it can run at once, just now
 
 
@@ -142,9 +142,10 @@ def _cluster(address: str, job: tuple[str, bytes]) -> Iterator[_Pool]:
     """The scheduler gives a dead worker's tasks to the others, so the job goes in as a task that it can run again."""
     require_extra("distributed", "cluster", "--scheduler")
     import distributed
+    from distributed.comm.addressing import resolve_address
 
     try:
-        distributed.comm.resolve_address(address)  # a client with a malformed one hangs as it closes
+        resolve_address(address)  # a client with a malformed one hangs as it closes
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
