@@ -95,7 +95,7 @@ def test_from_the_first_start_through_an_upload_to_a_comparison(window, expect, 
         expect(report.locator("figure .main-svg").first).to_be_visible()
         expect(page.locator("iframe")).to_have_attribute("style", re.compile(r"height: \d{4}px"))
         with page.expect_download() as download:
-            page.get_by_role("link", name="summary.json").click()
+            page.get_by_role("link", name="summary.json").press("Enter")  # a click could miss: the report grows
         assert json.loads(download.value.path().read_bytes())["criteria"] == expected.criteria
         page.get_by_role("link", name="History").click()
         expect(page.locator("#jobs")).to_contain_text(expected.headline)
@@ -144,7 +144,7 @@ def test_a_six_bus_room_with_an_operator_and_two_participants(window, expect, se
     press(desk, "Close the bidding and clear")
     shares = nminus.reschedule("six-bus").shares
     expect(desk.locator(".facts dd")).to_contain_text(["$9.50", "0.9023", money(sum(shares.values()))])
-    for page, own, others in ((seller, "G", ("B4", "10.5", "City")), (buyer, "B", ("G2", "8.8", "Northern"))):
+    for page, own, others in ((seller, "G", ("B4", "10.5", "City")), (buyer, "B", ("G2", "8.80", "Northern"))):
         share = sum(amount for trader, amount in shares.items() if trader.startswith(own))
         expect(page.locator("#outcome .facts dd")).to_contain_text(["$9.50", "45.00", money(share)])
         expect(page.get_by_role("button", name="Submit")).to_have_count(0)

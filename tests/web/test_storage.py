@@ -135,3 +135,19 @@ def test_a_link_makes_one_operator_however_many_use_it_at_once(site):
     assert count(site, User) == 1
     with site.session() as db:
         assert accounts.first_link(db) is None
+
+
+def test_right_passwords_at_once_all_pass_and_wrong_ones_gain_no_extra_tries(site):
+    with site.session() as db:
+        accounts.join(db, accounts.first_link(db), "Olga", "a long password")
+
+    def status(password):
+        with site.session() as db:
+            try:
+                return accounts.authenticate(db, "Olga", password, "127.0.0.1") and 200
+            except Refusal as refusal:
+                return refusal.status_code
+
+    with ThreadPoolExecutor(8) as threads:
+        assert list(threads.map(status, ["a long password"] * 7)) == [200] * 7
+        assert sorted(threads.map(status, ["a wrong guess"] * 8)) == [401] * 5 + [429] * 3

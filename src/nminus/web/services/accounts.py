@@ -56,18 +56,17 @@ def forget(db: Session, secret: str) -> None:
 
 def authenticate(db: Session, name: str, password: str, address: str) -> User:
     """Unknown names are throttled and take as long as known ones, so that neither shows who has an account."""
-    _count_attempt(db, _folded(name)[:100], address)
-    user = named(db, name)
-    stored = user and user.password_hash
-    try:
-        with _hashing:
-            _hasher.verify(stored or _decoy_hash(), password)
-    except VerificationError:
-        user = None
-    if user is None:
-        raise Refusal("That name and password do not match.", 401)
-    db.execute(delete(Attempt).where(Attempt.folded_name == user.folded_name, Attempt.address == address))
-    db.commit()
+    with _hashing:  # taken first, so that people who are only waiting their turn do not count as wrong
+        _count_attempt(db, _folded(name)[:100], address)
+        user = named(db, name)
+        try:
+            _hasher.verify((user and user.password_hash) or _decoy_hash(), password)
+        except VerificationError:
+            user = None
+        if user is None:
+            raise Refusal("That name and password do not match.", 401)
+        db.execute(delete(Attempt).where(Attempt.folded_name == user.folded_name, Attempt.address == address))
+        db.commit()
     return user
 
 
