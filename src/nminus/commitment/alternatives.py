@@ -35,7 +35,9 @@ class Alternatives:
         if (figures := self._solve(request, "the deterministic schedule", still_to_solve)) is None:
             return None
         saving = figures["expected_cost"] - self._own["expected_cost"]
-        return {key: figures[key] for key in (*_COMPARED, "expected_costs", "reserve_mwh")} | {"saving": saving}
+        doubt = max(self._own["gap_cost"], figures["gap"] * abs(figures["expected_cost"]))  # either may be off by this
+        kept = {key: figures[key] for key in (*_COMPARED, "expected_costs", "reserve_mwh")}
+        return kept | {"saving": saving, "saving_gap": doubt}
 
     def sweep(self, values: list[float]) -> list[dict[str, Any]]:
         rows = []

@@ -33,7 +33,7 @@ def headline(case: str, figures: Mapping[str, Any]) -> str:
     if figures["penalty_cost"] >= 0.005:
         words += f", with {money(figures['penalty_cost'])} of penalties"
     words += f", within {figures['gap']:.2%} of the best." if figures["gap"] >= 5e-5 else "."
-    if (rule := figures.get("deterministic")) and rule["saving"] > max(figures["gap_cost"], 0.005):
+    if (rule := figures.get("deterministic")) and rule["saving"] > max(rule["saving_gap"], 0.005):
         words += f" That is {money(rule['saving'])} less than covering every failure in full."
     return words
 

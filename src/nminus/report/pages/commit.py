@@ -76,8 +76,8 @@ def _against_deterministic(figures: dict[str, Any]) -> Section:
         "The deterministic schedule serves all load after every failure, however unlikely. Both are weighed here by "
         f"the same probabilities. Buying by the odds saves {money(saving)}."
     )
-    if abs(saving) <= figures["gap_cost"]:
-        text += f" That is within the gap of {money(figures['gap_cost'])}, so a closer search could change it."
+    if (gap := figures["deterministic"]["saving_gap"]) >= max(abs(saving), 0.005):
+        text += f" That is within the searches' gap of {money(gap)}, so it means little. Ask for a smaller --gap."
     return Section(
         "Stochastic against deterministic",
         text,
@@ -199,7 +199,8 @@ def _elns_sections(result: Result, hours: pd.DataFrame) -> Iterator[Section]:
 
     yield Section(
         f"{title}, by bus and contingency",
-        "The load that each scenario sheds, times its probability.",
+        "The load that each scenario sheds, times its probability. Where no limit binds and loads are worth the same, "
+        "any bus would do as well as the one shown.",
         chart=lambda: _finely(
             charts.bars("Bus " + by_bus.index, split("bus", by_bus.index), "ELNS, MWh", True, True), "xaxis"
         ),
