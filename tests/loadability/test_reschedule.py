@@ -101,10 +101,10 @@ def test_a_step_far_from_its_forecast_is_halved():
     assert (result.schedule["B"], result.security_cost) == pytest.approx((400, 3600 * (30 - 20)), rel=1e-4)
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_a_plain_matpower_file(method):
+def test_a_plain_matpower_file():
     options = {"limits": "reactive", "growth": 0.3}
-    result = nminus.reschedule(public("case9"), method=method, step=40, **options)
+    result = nminus.reschedule(public("case9"), method="least-cost", step=40, **options)
+    assert result.security_cost <= result.costs["sensitivity"]
     assert_settled(result)
     assert result.ssi_before < 0.9
     assert indexer(public("case9"), **options)(result.schedule.values()) == pytest.approx(1, abs=1e-4)

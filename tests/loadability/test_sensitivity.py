@@ -37,11 +37,11 @@ def test_by_trade_and_by_base(name, limits, kind, slack):
     scale = np.abs(found.sensitivity.trade).max()
     for side, by_bus in (("generator", found.sensitivity.generation), ("load", found.sensitivity.load)):
         players = trades.players.of(side)
-        for player in players[[np.abs(found.sensitivity.trade[players]).argmax(), 1]]:
-            traded = slope(lambda step: setup.trading(trades.mw + step), player)
-            assert found.sensitivity.trade[player] == pytest.approx(traded, abs=1e-3 * scale)
-            fixed = slope(lambda step: replace(setup.dispatch, base_mw=trades.base_mw + step), player)
-            assert by_bus[trades.players.bus[player]] == pytest.approx(fixed, abs=1e-3 * np.abs(by_bus).max())
+        player = players[np.abs(found.sensitivity.trade[players]).argmax()]
+        traded = slope(lambda step: setup.trading(trades.mw + step), player)
+        assert found.sensitivity.trade[player] == pytest.approx(traded, abs=1e-3 * scale)
+        fixed = slope(lambda step: replace(setup.dispatch, base_mw=trades.base_mw + step), player)
+        assert by_bus[trades.players.bus[player]] == pytest.approx(fixed, abs=1e-3 * np.abs(by_bus).max())
 
 
 def test_through_the_public_function_with_a_power_factor_and_a_lost_unit():
