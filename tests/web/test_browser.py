@@ -94,10 +94,11 @@ def test_from_the_first_start_through_an_upload_to_a_comparison(window, expect, 
         expect(report.locator("h1")).to_have_text(expected.headline)
         expect(report.locator("figure .main-svg").first).to_be_visible()
         expect(page.locator("iframe")).to_have_attribute("style", re.compile(r"height: \d{4}px"))
+        # By keyboard from here: just after a jump down the page, Chromium can send a click to the report's frame.
         with page.expect_download() as download:
-            page.get_by_role("link", name="summary.json").press("Enter")  # a click could miss: the report grows
+            page.get_by_role("link", name="summary.json").press("Enter")
         assert json.loads(download.value.path().read_bytes())["criteria"] == expected.criteria
-        page.get_by_role("link", name="History").click()
+        page.get_by_role("link", name="History").press("Enter")
         expect(page.locator("#jobs")).to_contain_text(expected.headline)
 
 
