@@ -36,12 +36,13 @@ def index_all_limits(clock):
     return _margin(clock, "n-1", ignore_existing=True)
 
 
-def _veragrid(clock, reactive_limits):
+@benchmark("VeraGrid, one trace to the nose, no limits", needs=("VeraGridEngine",))
+def veragrid_nose(clock):
     """From its own base power flow, in adaptive steps. A first run, not timed, compiles its code."""
     import VeraGridEngine as vg
 
     grid = vg.open_file(str(public_file(TEXAS)))
-    settings = vg.PowerFlowOptions(vg.SolverType.NR, control_q=reactive_limits)
+    settings = vg.PowerFlowOptions(vg.SolverType.NR, control_q=False)
     steps = vg.ContinuationPowerFlowOptions(approximation_order=vg.CpfParametrization.PseudoArcLength)
     voltage = vg.power_flow(grid, settings).voltage
     # Its trace needs injections that solve its own admittances at the start.
@@ -58,14 +59,5 @@ def _veragrid(clock, reactive_limits):
     run()
     with clock:
         loadings = run()
-    return {"index": f"{max(loadings, default=0):.6f}", "points": len(loadings)}
-
-
-@benchmark("VeraGrid, one trace to the nose, no limits", needs=("VeraGridEngine",))
-def veragrid_nose(clock):
-    return _veragrid(clock, False)
-
-
-@benchmark("VeraGrid, one trace to the nose, reactive limits", needs=("VeraGridEngine",))
-def veragrid_nose_reactive(clock):
-    return _veragrid(clock, True)
+    assert abs(max(loadings) - 0.378393) < 1e-4, "VeraGrid stopped at another nose"
+    return {"index": f"{max(loadings):.6f}", "points": len(loadings)}
