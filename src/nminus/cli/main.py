@@ -1,20 +1,18 @@
 """The `nminus` command."""
 
 import os
-import pkgutil
 import sys
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from nminus import __version__
-from nminus.cli import commands
+from nminus.cli.commands import cases, commit, interrupt, margin, market, serve, what_if
 from nminus.errors import InputError, SolverError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in pkgutil.iter_modules(commands.__path__):
-    for command in import_module(f"{commands.__name__}.{module.name}").COMMANDS:
+for family in (market, what_if, commit, margin, interrupt, cases, serve):
+    for command in family.COMMANDS:
         app.command()(command)
 
 
