@@ -55,7 +55,7 @@ def summer_no_reserve(clock):
     return _commit(clock, _without_requirements(), SUMMER, criterion="n-1", gap=GAP)
 
 
-@benchmark("The same in Egret", needs=("egret",), timeout_s=900)
+@benchmark("The same in Egret", needs=("egret",), timeout_s=180)
 def summer_egret(clock):
     return _egret(clock, SUMMER)
 
@@ -65,7 +65,7 @@ def winter_no_reserve(clock):
     return _commit(clock, _without_requirements(), WINTER, criterion="n-1", gap=GAP)
 
 
-@benchmark("The same in Egret", needs=("egret",), timeout_s=900)
+@benchmark("The same in Egret", needs=("egret",), timeout_s=180)
 def winter_egret(clock):
     return _egret(clock, WINTER)
 

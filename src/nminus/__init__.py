@@ -8,24 +8,24 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # so that editors and type checkers see the real signatures
     from nminus.case.model import Case as Case
-    from nminus.result import Result as Result
+    from nminus.commitment.commit import commit as commit
     from nminus.errors import InputError as InputError
     from nminus.errors import SolverError as SolverError
-    from nminus.io.load import load as load
-    from nminus.study.check import check as check
+    from nminus.interruptible.interrupt import interrupt as interrupt
     from nminus.io.export import export as export
-    from nminus.report.save import save as save
-    from nminus.study.clear import clear as clear
-    from nminus.study.compare import compare as compare
-    from nminus.study.what_if import what_if as what_if
-    from nminus.study.contracts import contracts as contracts
-    from nminus.commitment.commit import commit as commit
-    from nminus.loadability.power_flow import power_flow as power_flow
+    from nminus.io.load import load as load
     from nminus.loadability.auction import auction as auction
     from nminus.loadability.margin import margin as margin
+    from nminus.loadability.power_flow import power_flow as power_flow
     from nminus.loadability.reschedule import reschedule as reschedule
-    from nminus.interruptible.interrupt import interrupt as interrupt
     from nminus.planning.site import site as site
+    from nminus.report.save import save as save
+    from nminus.result import Result as Result
+    from nminus.study.check import check as check
+    from nminus.study.clear import clear as clear
+    from nminus.study.compare import compare as compare
+    from nminus.study.contracts import contracts as contracts
+    from nminus.study.what_if import what_if as what_if
 
 __version__ = "0.1.0"
 

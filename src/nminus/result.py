@@ -105,6 +105,8 @@ class Result:
 
 def plain(value: Any) -> Any:
     """The same value in strict JSON types. What is not a finite number becomes None."""
+    if isinstance(value, float):
+        return float(value) + 0.0 if math.isfinite(value) else None  # adding zero turns -0.0 into 0.0
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray | pd.Series | pd.Index):
@@ -112,9 +114,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.datetime64 | pd.Timestamp):
         return pd.Timestamp(value).isoformat()
     if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, float):
-        return value + 0.0 if math.isfinite(value) else None  # adding zero turns -0.0 into 0.0
+        return plain(value.item())
     return None if value is pd.NaT or value is pd.NA else value
 
 

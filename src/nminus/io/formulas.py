@@ -6,7 +6,9 @@ _NEEDS_GUARD = r"'*([=+\-@]|# ).*|'+\d.*|\d+\.0+|\s+[=+\-@].*|[\t\r].*"
 
 
 def guarded(text: pd.Series) -> pd.Series:
-    return text.mask(text.str.fullmatch(f"(?s:{_NEEDS_GUARD})", na=False), "'" + text)
+    distinct = text.drop_duplicates()
+    risky = distinct[distinct.str.fullmatch(f"(?s:{_NEEDS_GUARD})", na=False)]
+    return text.mask(text.isin(risky), "'" + text) if len(risky) else text
 
 
 def unguarded(text: pd.Series) -> pd.Series:

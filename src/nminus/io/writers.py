@@ -38,9 +38,11 @@ def fits_a_sheet(table: pd.DataFrame) -> bool:
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
     table = table.copy(deep=False)
     for at, dtype in enumerate(table.dtypes):
-        if dtype.kind == "O":
-            cells = table.iloc[:, at]
-            is_text = cells.notna() if dtype == "str" else cells.astype(object).map(lambda cell: isinstance(cell, str))
+        cells = table.iloc[:, at]
+        if dtype == "str":
+            table.isetitem(at, guarded(cells))
+        elif dtype.kind == "O":
+            is_text = cells.astype(object).map(lambda cell: isinstance(cell, str))
             table.isetitem(at, cells.astype(object).mask(is_text.astype(bool), guarded(cells.astype("str"))))
     table.to_csv(path, index=False, header=guarded(pd.Series(table.columns, dtype="str")).tolist())
 

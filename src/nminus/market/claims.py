@@ -5,7 +5,8 @@ import numpy as np
 from nminus.market.engine import Clearing
 from nminus.market.hours import Market
 from nminus.market.ledger import Ledger
-from nminus.security.audit.auditor import Auditor, Claim
+from nminus.security.audit.auditor import Auditor
+from nminus.security.audit.claim import Claim
 from nminus.security.criteria import ContingencyList
 
 AUDIT_MODES = ("fast", "full")

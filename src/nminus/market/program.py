@@ -20,7 +20,8 @@ from nminus.market.hours import Hour, Market
 from nminus.security.state import INTACT, Cut, OperatingPoint
 from nminus.solver.linear import LinearProgram
 
-_IDLE_HOURS_KEPT = 12
+_IDLE_HOURS_KEPT = 24  # a limit that bound at this time yesterday will likely bind again
+_DEVEX = 1  # cheaper pricing than steepest edge, and a warm solve takes only a few pivots
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class Optimum:
 
 class MarketProgram:
     def __init__(self, market: Market, hour: Hour, with_remedies: bool) -> None:
-        self._market, self._hour, self._lp = market, hour, LinearProgram(presolve="off")
+        self._market, self._hour = market, hour
+        self._lp = LinearProgram(presolve="off", simplex_dual_edge_weight_strategy=_DEVEX)
         players, island, offers = market.players, market.grid.topology.island, hour.offers
         by_island = sparse.csr_array((np.ones(len(island)), (island, np.arange(len(island)))))
         self._balance = sparse.csc_array(by_island @ players.injectors.injection)

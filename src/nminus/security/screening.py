@@ -16,7 +16,7 @@ from nminus.network.dc import DcGrid
 from nminus.network.limits import Limits
 
 TOLERANCE_MW = 1e-6
-_LARGE = 0.04  # an entry is kept if a typical flow through it moves the limit by this share of its rating
+_LARGE = 0.08  # an entry is kept if a typical flow through it moves the limit by this share of its rating
 _BLOCK = 128  # rows of G worked out at a time
 _BLOCK_BYTES = 4e6  # small enough to stay in the processor's cache
 _CACHE_BYTES = 128e6

@@ -18,7 +18,6 @@ from nminus.security.audit.terms import HourlyTerms, Terms
 from nminus.security.criteria import Contingency
 from nminus.security.state import Remedy
 
-__all__ = ["Auditor", "Claim", "Verdict"]
 TOLERANCE_MW = 1e-3
 
 
