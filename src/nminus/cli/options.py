@@ -19,6 +19,9 @@ Blocks = Annotated[str | None, Option(metavar="N|exact", help="Steps for each po
 RelaxMinimums = Annotated[
     bool | None, Option("--relax-minimums/--keep-minimums", help="Lower every positive minimum output to 0.")
 ]
+HardLimits = Annotated[
+    bool | None, Option("--hard-limits/--priced-overloads", help="Refuse a case that needs an overload.")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of the summary.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write summary.json, the tables and report.html here.")]
 Format = Annotated[str, Option("--format", metavar="csv|parquet|xlsx", help="The format of the tables.")]

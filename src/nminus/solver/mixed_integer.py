@@ -127,7 +127,7 @@ class MixedIntegerProgram(LinearProgram):
         """
         if not len(self.binary):
             solution = self.solve()
-            return solution and Search(solution.values, solution.objective, solution.objective, True)
+            return Search(solution.values, solution.objective, solution.objective, True) if solution else None
         highs, deadline, watched = self._highs, time.monotonic() + time_limit_s, 0.0
 
         def on_tick(event: Any) -> None:

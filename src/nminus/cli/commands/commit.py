@@ -1,11 +1,11 @@
 """Unit commitment and reserves."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 import nminus
-from nminus.cli.options import Blocks, CaseName, CriterionName, End, Format, Json, Out, Start
+from nminus.cli.options import Blocks, CaseName, CriterionName, End, Format, HardLimits, Json, Out, Start
 from nminus.cli.run import run
 
 
@@ -62,9 +62,7 @@ def commit(
         int | None, Option(metavar="HOURS", help="Hours that each window sees beyond its own. [default: 12]")
     ] = None,
     blocks: Blocks = None,
-    hard_limits: Annotated[
-        bool | None, Option("--hard-limits/--priced-overloads", help="Refuse a case that needs an overload.")
-    ] = None,
+    hard_limits: HardLimits = None,
     as_json: Json = False,
     out: Out = None,
     format: Format = "csv",
@@ -74,7 +72,7 @@ def commit(
     hours = {"start": start, "end": end, "window": window, "look_ahead": look_ahead}
     search = {"gap": gap, "time_limit": time_limit, "against_deterministic": against_deterministic}
     settings = {"value_of_lost_load": value_of_lost_load, "blocks": blocks, "hard_limits": hard_limits}
-    options = scenarios | hours | search | settings
+    options: dict[str, Any] = scenarios | hours | search | settings
     run(lambda progress: nminus.commit(case, criterion, **options, progress=progress), as_json, out, format)
 
 

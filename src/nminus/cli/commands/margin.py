@@ -1,6 +1,6 @@
 """The AC security index, step by step."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -39,7 +39,7 @@ def power_flow(
     format: Format = "csv",
 ) -> None:
     """AC voltages, flows and losses."""
-    options = {"loading": loading, "outage": outage, "limits": limits, "slack": slack, "growth": growth}
+    options: dict[str, Any] = {"loading": loading, "outage": outage, "limits": limits, "slack": slack, "growth": growth}
     run(lambda progress: nminus.power_flow(case, **options, progress=progress), as_json, out, format)
 
 
@@ -64,7 +64,7 @@ def margin(
     format: Format = "csv",
 ) -> None:
     """Can the AC grid carry the trades, and who strains it?"""
-    options = {"limits": limits, "slack": slack, "growth": growth, "ignore_existing": ignore_existing}
+    options: dict[str, Any] = {"limits": limits, "slack": slack, "growth": growth, "ignore_existing": ignore_existing}
     options |= {"at_limit": at_limit, "rank": rank, "trace_all": trace_all, "workers": workers}
     run(lambda progress: nminus.margin(case, criterion, **options, progress=progress), as_json, out, format)
 
@@ -87,7 +87,7 @@ def reschedule(
     format: Format = "csv",
 ) -> None:
     """What does making the trades secure cost, and who pays?"""
-    options = {"limits": limits, "slack": slack, "growth": growth, "ignore_existing": ignore_existing}
+    options: dict[str, Any] = {"limits": limits, "slack": slack, "growth": growth, "ignore_existing": ignore_existing}
     options |= {"at_limit": at_limit, "method": method, "step": step, "workers": workers}
     run(lambda progress: nminus.reschedule(case, criterion, **options, progress=progress), as_json, out, format)
 

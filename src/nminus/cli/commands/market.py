@@ -5,12 +5,21 @@ from typing import Annotated, Any
 from typer import Option
 
 import nminus
-from nminus.cli.options import Blocks, CaseName, CriterionName, End, Format, Json, Out, RelaxMinimums, Start, Workers
+from nminus.cli.options import (
+    Blocks,
+    CaseName,
+    CriterionName,
+    End,
+    Format,
+    HardLimits,
+    Json,
+    Out,
+    RelaxMinimums,
+    Start,
+    Workers,
+)
 from nminus.cli.run import run
 
-HardLimits = Annotated[
-    bool | None, Option("--hard-limits/--priced-overloads", help="Refuse a case that needs an overload.")
-]
 Audit = Annotated[str, Option(metavar="fast|full", help="full refactorises the grid for each outage.")]
 Days = Annotated[str, Option(metavar="all|representative", help="Clear every day, or a weighted few of each month.")]
 ExtraDays = Annotated[

@@ -1,6 +1,6 @@
 """Changes to a case: what they are worth, and drawn contracts."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -11,13 +11,12 @@ from nminus.cli.commands.market import (
     EnergyTolerance,
     ExtraDays,
     ForecastError,
-    HardLimits,
     RealTime,
     Scheduler,
     Seed,
     run_study,
 )
-from nminus.cli.options import Blocks, CaseName, End, Format, Json, Out, RelaxMinimums, Start, Workers
+from nminus.cli.options import Blocks, CaseName, End, Format, HardLimits, Json, Out, RelaxMinimums, Start, Workers
 from nminus.cli.run import run
 
 Words = list[str] | None
@@ -86,7 +85,13 @@ def contracts(
     format: Format = "csv",
 ) -> None:
     """Draw bilateral contracts from generators to loads."""
-    options = {"share": share, "band_low": band_low, "band_high": band_high, "pieces": pieces, "seed": seed}
+    options: dict[str, Any] = {
+        "share": share,
+        "band_low": band_low,
+        "band_high": band_high,
+        "pieces": pieces,
+        "seed": seed,
+    }
     run(lambda progress: nminus.contracts(case, **options, progress=progress), as_json, out, format)
 
 

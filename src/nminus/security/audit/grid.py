@@ -85,7 +85,7 @@ class AuditGrid:
             slot = slot.reshape(outages[rows].shape)
             effect = transfers(lost)
             effect[lost, np.arange(len(lost))] -= 1
-            inverse = np.linalg.inv(-effect[outages[rows, :, None], slot[:, None, :]])
+            inverse = np.linalg.inv(-effect[outages[rows, :, None], slot[:, None, :]]).astype(float)
             yield (block := OutageBlock(rows, effect, slot, inverse))
             entries += effect.size
             if self.keeps_blocks and entries <= _KEPT_ENTRIES:
@@ -107,7 +107,7 @@ class AuditGrid:
         np.maximum.at(by_column, block.slot, most_mw)
         count = len(states_mw)
         near = np.flatnonzero(np.abs(block.effect) @ by_column > spare_mw[:count])
-        watched = [(near, block.effect[near], states_mw[near], np.abs)]
+        watched: list[tuple[Ints, Floats, Floats, np.ufunc]] = [(near, block.effect[near], states_mw[near], np.abs)]
         if self._members.shape[0]:
             interfaces = np.arange(count, len(spare_mw))
             watched.append((interfaces, self._members @ block.effect, self._members @ states_mw, np.positive))

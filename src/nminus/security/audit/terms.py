@@ -39,7 +39,10 @@ class _Contract:
     polynomial: tuple[float, float, float] | None
 
     def cost_of(self, mw: Floats) -> Floats:
-        return np.polyval(self.polynomial, mw) if self.polynomial else np.interp(mw, self.mw, self.cost)
+        if not self.polynomial:
+            return np.interp(mw, self.mw, self.cost)
+        a, b, c = self.polynomial
+        return (a * mw + b) * mw + c
 
 
 class Terms:
