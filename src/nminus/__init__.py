@@ -6,6 +6,8 @@ The names in `__all__` are the public API. Every submodule is private and may ch
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from nminus.version import __version__ as __version__
+
 if TYPE_CHECKING:  # so that editors and type checkers see the real signatures
     from nminus.case.model import Case as Case
     from nminus.commitment.commit import commit as commit
@@ -27,7 +29,6 @@ if TYPE_CHECKING:  # so that editors and type checkers see the real signatures
     from nminus.study.contracts import contracts as contracts
     from nminus.study.what_if import what_if as what_if
 
-__version__ = "0.1.0"
 
 # Loaded on first use, so that `nminus --help` does not wait for pandas and SciPy.
 _HOMES = {

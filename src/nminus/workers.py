@@ -21,8 +21,8 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from nminus import __version__
 from nminus.errors import InputError, SolverError, require_extra
+from nminus.version import __version__
 
 State = TypeVar("State")
 Task = TypeVar("Task")

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from nminus import __version__
 from nminus.cli.commands import cases, commit, interrupt, margin, market, serve, what_if
 from nminus.errors import InputError, SolverError
+from nminus.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for family in (market, what_if, commit, margin, interrupt, cases, serve):

@@ -7,9 +7,9 @@ from importlib import resources
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from nminus import __version__
 from nminus.report.section import Chart, as_text, sections_of
 from nminus.result import Result, plain
+from nminus.version import __version__
 
 
 def render(result: Result, plotly_url: str | None = None) -> str:

@@ -12,7 +12,7 @@ from fastapi.staticfiles import StaticFiles
 from sqlalchemy.exc import DataError, OperationalError
 from starlette.exceptions import HTTPException
 
-from nminus import __version__
+from nminus.version import __version__
 from nminus.web import api, pages
 from nminus.web.guard import Guard
 from nminus.web.pages.visit import refusal_page

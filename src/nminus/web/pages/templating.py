@@ -2,9 +2,9 @@
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from nminus import __version__
 from nminus.errors import listing
 from nminus.result import money
+from nminus.version import __version__
 from nminus.web.services.accounts import SHORTEST_PASSWORD
 from nminus.web.store.models import UNFINISHED
 
