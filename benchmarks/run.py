@@ -13,6 +13,7 @@ import time
 from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
+from itertools import count
 from pathlib import Path
 
 import psutil
@@ -35,9 +36,12 @@ def measure(name, timeout_s):
     with tempfile.TemporaryDirectory() as folder:
         answer, peak_mb, started = Path(folder, "answer.json"), 0.0, time.monotonic()
         process = psutil.Popen([sys.executable, __file__, "--child", name, answer], stdout=subprocess.DEVNULL)
-        while process.poll() is None:
+        for sample in count():
+            if process.poll() is not None:
+                break
             with suppress(psutil.Error):
-                family = [process, *process.children(recursive=True)]
+                if sample % 20 == 0:  # finding the children costs enough to slow a benchmark that uses every core
+                    family = [process, *process.children(recursive=True)]
                 peak_mb = max(peak_mb, sum(member.memory_info().rss for member in family) / 1e6)
                 if time.monotonic() - started > timeout_s or peak_mb > MOST_MEMORY_MB:
                     for member in family:

@@ -130,11 +130,12 @@ def _headline(case: str, costs: pd.DataFrame) -> str:
         clause = (
             f"{row.criterion} {'saves' if row.cost_of_security < -0.005 else 'adds'} {money(abs(row.cost_of_security))}"
         )
+        clause += "" if clauses else f" {span}"
         if abs(row.penalty_cost_change) >= 0.005:
             clause += f" (with penalties {_moved(row.penalty_cost_change, 'up', 'down')})"
         if "gap" in costs and (doubt := max(row.gap_cost, first["gap_cost"])) >= 0.005:
             clause += f" (within a MILP gap of {money(doubt)})"
-        clauses.append(clause + ("" if clauses else f" {span}"))
+        clauses.append(clause)
     joined = " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
     words = f"On {case}, against the {money(first['total_cost'])} cost of {first['criterion']}, {joined}."
     buyers, sellers = last["consumer_surplus_change"], last["producer_surplus_change"]

@@ -4,6 +4,8 @@ Most of the guard's rows hold whatever is committed. Those of an automatic pick-
 which units are on. Such a row binds only while the hour's commitment is the one that it was found for.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from nminus.arrays import Bools, Floats, Ints
@@ -59,7 +61,7 @@ class BaseNetwork:
     def enforce(self, values: Floats) -> int:
         """Write the rows that these values break, and say how many."""
         points, count = self.points(values), 0
-        self.inspections = [self._guard.inspect(point) for point in points]
+        self.inspections = [self._inspect(point) for point in points]
         for hour, inspection in enumerate(self.inspections):
             on, here = values[self._on[hour, self._switching]], np.arange(len(points)) == hour
             for cut in inspection.cuts:
@@ -102,6 +104,14 @@ class BaseNetwork:
                 found[hour].append((cut, float(saving[hour])))
         return found
 
+    def _inspect(self, point: OperatingPoint) -> Inspection:
+        """The guard stops at its first cuts, so rounding alone must not hide its later checks and the remedies."""
+        inspection = self._guard.inspect(point)
+        if not inspection.cuts or any(cut.excess_mw(point) > _BROKEN_MW for cut in inspection.cuts):
+            return inspection
+        intact_mw, outage_mw = point.intact_overload_mw + 2 * _BROKEN_MW, point.outage_overload_mw + 2 * _BROKEN_MW
+        return self._guard.inspect(replace(point, intact_overload_mw=intact_mw, outage_overload_mw=outage_mw))
+
     def _write(self, cut: Cut, hours: Bools, only_if_on: Bools | None = None) -> int:
         if not hours.any():
             return 0
@@ -135,6 +145,7 @@ class BaseNetwork:
 
 
 def _key(cut: Cut) -> bytes:
-    return (
-        np.concatenate([[cut.contingency, cut.bound], cut.limits, cut.weights, cut.on_mw]).round(10) + 0.0
-    ).tobytes()
+    """Corrective cuts on one limit can differ in nothing but which units' room they count on."""
+    room = [side for side in (cut.on_room_up, cut.on_room_down) if side is not None]
+    numbers = np.concatenate([[cut.contingency, cut.bound], cut.limits, cut.weights, cut.on_mw, *room])
+    return (numbers.round(10) + 0.0).tobytes()
