@@ -40,14 +40,6 @@ def counted(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
-def require_choice(option: str, value: object, choices: Iterable[str]) -> None:
-    known = list(choices)
-    if value not in known:
-        raise InputError(
-            f"{option} cannot be '{value}'. Use one of: {', '.join(known)}.{suggestion(str(value), known)}"
-        )
-
-
 def require_extra(module: str, extra: str, purpose: str) -> None:
     if find_spec(module) is None:
         raise InputError(f"{purpose} needs the '{extra}' extra. In the nminus folder, run: pip install \".[{extra}]\"")

@@ -21,6 +21,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from nminus.checks import require_count
 from nminus.errors import InputError, SolverError, require_extra
 from nminus.version import __version__
 
@@ -75,8 +76,7 @@ def run_tasks(
 
 
 def check_workers(workers: int | None, scheduler: str | None = None) -> None:
-    if workers is not None and (isinstance(workers, bool) or not isinstance(workers, int) or workers < 1):
-        raise InputError(f"--workers cannot be {workers!r}. Give a whole number of 1 or more.")
+    require_count("--workers", workers, 1)
     if workers is not None and scheduler:
         raise InputError("--workers counts local processes, and --scheduler uses a cluster's own. Give one of them.")
 

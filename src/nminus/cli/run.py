@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from nminus.errors import require_choice
+from nminus.checks import require_choice
 from nminus.progress import Progress
 
 if TYPE_CHECKING:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from nminus.checks import require_choice, require_count
 from nminus.commitment import options, wording
 from nminus.commitment.alternatives import Alternatives
 from nminus.commitment.audit.period import audit_period
@@ -12,7 +13,6 @@ from nminus.commitment.failures import list_failures
 from nminus.commitment.fleet import Fleet
 from nminus.commitment.rolling import Request, schedule_period
 from nminus.commitment.tables import figures_of, tables_of
-from nminus.errors import require_choice
 from nminus.io.load import Source, load
 from nminus.progress import Progress, silent
 from nminus.result import Result
@@ -49,8 +49,8 @@ def commit(
     """
     require_choice("--security", security, options.SECURITIES)
     deadline = time.monotonic() + options.checked_search(gap, time_limit)
-    options.check_hours("--window", window, 1)
-    options.check_hours("--look-ahead", look_ahead, 0)
+    require_count("--window", window, 1)
+    require_count("--look-ahead", look_ahead, 0)
     values = None if sweep is None else options.sweep_values(sweep)
     given = {"--outage": outages, "--elns-cap": elns_cap, "--sweep": values, "--look-ahead": look_ahead or None}
     options.refuse_idle(security, given)

@@ -10,6 +10,7 @@ from nminus.arrays import Bools
 from nminus.case.model import Case
 from nminus.case.series import TIMED_TABLES, period_hours
 from nminus.case.zones import local_days
+from nminus.checks import require_number, require_share
 from nminus.commitment.fleet import Fleet
 from nminus.errors import InputError, suggestion
 
@@ -26,16 +27,9 @@ _WHOLE_SERIES_H = 7 * 24 + 1
 
 def checked_search(gap: float | None, time_limit: float | None) -> float:
     """The time limit in seconds, once it and the gap are seen to make sense."""
-    if gap is not None and not (_is_number(gap) and 0 <= gap < 1):
-        raise InputError(f"--gap cannot be {gap}. Give a share from 0 up to 1, such as 0.005 for 0.5%.")
-    if time_limit is not None and not (_is_number(time_limit) and time_limit > 0):
-        raise InputError(f"--time-limit cannot be {time_limit}. Give a number of seconds above 0.")
+    require_share("--gap", gap)
+    require_number("--time-limit", time_limit, above=0)
     return math.inf if time_limit is None else float(time_limit)
-
-
-def check_hours(option: str, hours: int | None, least: int) -> None:
-    if hours is not None and not (isinstance(hours, int) and hours >= least):
-        raise InputError(f"{option} cannot be {hours}. Give a whole number of hours, {least} or more.")
 
 
 def refuse_idle(security: str, given: Mapping[str, object]) -> None:
@@ -93,10 +87,6 @@ def sweep_values(sweep: str | Sequence[float | str]) -> list[float]:
 
 def _listed(values: float | str | Sequence[float | str] | None) -> Sequence[float | str]:
     return () if values is None else [values] if isinstance(values, str | int | float) else values
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float | np.number) and not isinstance(value, bool)
 
 
 def _as_number(text: str) -> float:

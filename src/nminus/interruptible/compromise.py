@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from nminus.arrays import Floats
+from nminus.checks import require_number
 from nminus.errors import InputError, suggestion
-from nminus.interruptible.checks import require_number
 from nminus.interruptible.clearing import Choice
 
 Weights = str | Mapping[str, float] | None
@@ -22,7 +22,7 @@ def read_weights(given: Weights, names: Sequence[str]) -> dict[str, float]:
     for name, weight in weights.items():
         if name not in names:
             raise InputError(f"--weights cannot name '{name}'. Use {', '.join(names)}.{suggestion(str(name), names)}")
-        require_number("weights", weight, least=0)
+        require_number("--weights", weight, least=0)
     weights = dict.fromkeys(names, 1.0) | weights
     if not any(weights.values()):
         raise InputError("--weights are all 0. Give one of them more.")

@@ -12,7 +12,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from nminus.arrays import Floats, Ints
-from nminus.errors import listing, require_choice
+from nminus.checks import require_choice
+from nminus.errors import listing
 from nminus.interruptible.scenario import Conditions, Grid
 from nminus.network.dc import Outage
 from nminus.network.limits import Limits

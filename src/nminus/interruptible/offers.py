@@ -7,8 +7,8 @@ import numpy as np
 
 from nminus.arrays import Floats, Ints
 from nminus.case.model import Case
+from nminus.checks import require_number
 from nminus.errors import listing
-from nminus.interruptible.checks import require_number
 from nminus.interruptible.scenario import Conditions
 
 POWER_FACTORS = {"industrial": 0.95, "commercial": 0.7, "agricultural": 0.8}
@@ -79,9 +79,9 @@ class OfferBook:
     def __init__(
         self, case: Case, requirement_mw: float | None, max_share: float = 1.0, scarcity_threshold: float | None = None
     ) -> None:
-        require_number("max_share", max_share, above=0, most=1)
+        require_number("--max-share", max_share, above=0, most=1)
         if scarcity_threshold is not None:
-            require_number("scarcity_threshold", scarcity_threshold, above=0)
+            require_number("--scarcity-threshold", scarcity_threshold, above=0)
         self.table, self.requirement_mw = case.interruptible, requirement_mw
         self.names = self.table["offer"].to_numpy()
         self._share, self._threshold_mw = max_share, scarcity_threshold
@@ -128,5 +128,5 @@ def requirement_mw(case: Case, option: float | None) -> float:
     """The reserve required: the option, or else the case's setting."""
     if option is None:
         return case.settings.reserve_requirement_mw
-    require_number("reserve_requirement", option, least=0)
+    require_number("--reserve-requirement", option, least=0)
     return float(option)

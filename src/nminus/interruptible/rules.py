@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from nminus.errors import InputError, require_choice
+from nminus.checks import ignored, require_choice, require_number
+from nminus.errors import InputError
 from nminus.interruptible import relief_index, search
-from nminus.interruptible.checks import ignored, require_number
 from nminus.interruptible.clearing import Auction
 from nminus.interruptible.compromise import Weights, read_weights
 from nminus.interruptible.congestion import CongestionAuction
@@ -41,8 +41,8 @@ class Rules:
         require_choice("--method", self.method, METHODS)
         require_choice(f"With --method {self.method}, --objective", self.objective, METHODS[self.method])
         require_choice("--pickup", self.pickup, PICKUPS)
-        require_number("loss_price", self.loss_price, least=0)
-        require_number("time_limit", self.time_limit, above=0)
+        require_number("--loss-price", self.loss_price, least=0)
+        require_number("--time-limit", self.time_limit, above=0)
         is_dc = self.purpose == "congestion" and self.method == "dc"
         if self.criterion != "n-0" and not is_dc:
             raise InputError("Only the DC auction for congestion covers a criterion. Drop -c, and name an --outage.")

@@ -12,8 +12,8 @@ from scipy import sparse
 from nminus.arrays import Bools, Floats, Ints
 from nminus.case.model import Case
 from nminus.case.timeline import Timeline
+from nminus.checks import require_number
 from nminus.errors import InputError, listing
-from nminus.interruptible.checks import require_number
 from nminus.interruptible.schedule import AuctionSchedule, GivenSchedule, schedule_kind
 from nminus.network.dc import DcGrid
 from nminus.security.criteria import Contingency, Outages
@@ -106,7 +106,7 @@ class Scenario:
         schedule: str | None = None,
         scheduled: bool = True,
     ) -> None:
-        require_number("spike", spike, above=-100)
+        require_number("--spike", spike, above=-100)
         self.case, self.times, self._spike, self._timeline = case, times, spike, Timeline(case)
         self.outage = [outage] if isinstance(outage, str) else list(dict.fromkeys(outage))
         self._hours = _hours_of_day(during, times, bool(self.outage or spike))

@@ -10,7 +10,8 @@ from nminus.arrays import Floats
 from nminus.case.model import Case
 from nminus.case.timeline import Timeline
 from nminus.case.validation import POLYNOMIAL
-from nminus.errors import InputError, listing, require_choice
+from nminus.checks import require_choice
+from nminus.errors import InputError, listing
 from nminus.market.engine import Engine
 from nminus.market.hours import Market
 from nminus.network.dc import DcGrid

@@ -12,7 +12,8 @@ from nminus.case.model import Case
 from nminus.case.schema import TABLES, Table
 from nminus.case.settings import Settings
 from nminus.case.validation import validate
-from nminus.errors import InputError, require_choice
+from nminus.checks import require_choice
+from nminus.errors import InputError
 from nminus.io.load import Source, load
 from nminus.io.settings_file import as_sheet, as_toml
 from nminus.io.writers import FORMATS, fits_a_sheet, write_tables, write_workbook

@@ -41,6 +41,8 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
         cells = table.iloc[:, at]
         if dtype == "str":
             table.isetitem(at, guarded(cells))
+        elif dtype == "category" and cells.cat.categories.dtype == "str":
+            table.isetitem(at, cells.cat.rename_categories(guarded(cells.cat.categories.to_series()).tolist()))
         elif dtype.kind == "O":
             is_text = cells.astype(object).map(lambda cell: isinstance(cell, str))
             table.isetitem(at, cells.astype(object).mask(is_text.astype(bool), guarded(cells.astype("str"))))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from nminus.errors import InputError, require_choice
+from nminus.checks import require_choice, require_count
 from nminus.io.load import Source
 from nminus.loadability import explanation as explain
 from nminus.loadability.breaches import worst_by_limit
@@ -35,8 +35,7 @@ def margin(
     """The system security index: the share of the trades that the grid can carry after any outage of the criterion."""
     require_choice("--at-limit", at_limit, AT_LIMIT)
     check_workers(workers)
-    if isinstance(rank, bool) or not isinstance(rank, int) or rank < 1:
-        raise InputError(f"--rank cannot be {rank!r}. Give a whole number of 1 or more.")
+    require_count("--rank", rank, 1)
     setup = set_up(case, limits, slack, growth)
     case, outages = setup.case, Outages(setup.case).under(criterion)
     rules = Rules(outages.contingencies, setup.limits, ignore_existing, None if trace_all else rank, at_limit == "stop")

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from nminus.checks import require_number
 from nminus.errors import SolverError, counted, listing
 from nminus.io.load import Source
 from nminus.loadability.breaches import breach_table
 from nminus.loadability.dispatch import INTACT_GRID, Dispatch
 from nminus.loadability.search import base_state, watch_after
-from nminus.loadability.setup import require_amount, set_up
+from nminus.loadability.setup import set_up
 from nminus.loadability.watch import Watch
 from nminus.network.ac_equations import Equations, State
 from nminus.network.ac_power_flow import reactive_outputs, solve_power_flow
@@ -31,7 +32,7 @@ def power_flow(
     progress: Progress = silent,
 ) -> Result:
     """Solve the AC power flow with `loading` times the trades. Reactive limits are enforced, and the others listed."""
-    require_amount("--loading", loading)
+    require_number("--loading", loading, least=0)
     setup = set_up(case, limits, slack, growth)
     case, lost = setup.case, INTACT_GRID if outage is None else Outages(setup.case).named(outage)
     progress("Solving the power flow", 0, None)

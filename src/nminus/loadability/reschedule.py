@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from nminus.errors import counted, require_choice
+from nminus.checks import require_choice, require_number
+from nminus.errors import counted
 from nminus.io.load import Source
 from nminus.loadability import explanation as explain
 from nminus.loadability.bills import Bill, Biller
@@ -13,7 +14,7 @@ from nminus.loadability.judge import Judge, Trial
 from nminus.loadability.ladders import Ladders
 from nminus.loadability.least_cost import cheapest_schedule
 from nminus.loadability.search import Rules
-from nminus.loadability.setup import AT_LIMIT, Setup, require_amount, set_up
+from nminus.loadability.setup import AT_LIMIT, Setup, set_up
 from nminus.loadability.stepwise import MOST_STEPS, reschedule_by_steps
 from nminus.progress import Progress, silent
 from nminus.result import Result, money
@@ -40,7 +41,7 @@ def reschedule(
 ) -> Result:
     """Change the trades until the security index is 1, and share the cost. `least-cost` runs both methods."""
     require_choice("--method", method, METHODS)
-    require_amount("--step", step, positive=True)
+    require_number("--step", step, above=0)
     require_choice("--at-limit", at_limit, AT_LIMIT)
     check_workers(workers)
     setup = set_up(case, limits, slack, growth)

@@ -1,12 +1,12 @@
 """Checks the options that the AC studies share, and puts the case's trades on its grid."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from nminus.arrays import Floats
 from nminus.case.model import Case
-from nminus.errors import InputError, require_choice
+from nminus.checks import require_choice, require_number
+from nminus.errors import InputError
 from nminus.io.load import Source, load
 from nminus.loadability.dispatch import Connections, Dispatch, model_notes
 from nminus.loadability.trades import Trades, find_trades
@@ -36,8 +36,7 @@ class Setup:
 
 def set_up(source: Source, limits: str | Sequence[str] | None, slack: str, growth: float | None) -> Setup:
     require_choice("--slack", slack, SLACKS)
-    if growth is not None:
-        require_amount("--growth", growth)
+    require_number("--growth", growth, least=0)
     case = load(source)
     kinds = (
         _kinds("margin_limits in case.toml", case.settings.margin_limits)
@@ -49,12 +48,6 @@ def set_up(source: Source, limits: str | Sequence[str] | None, slack: str, growt
     connections = Connections(case, trades.players, trades.bid_weights)
     dispatch = Dispatch(connections, trades.base_mw, trades.mw, supply_mw, "reactive" in kinds, (1, trades.growth or 0))
     return Setup(case, trades, dispatch, kinds, slack)
-
-
-def require_amount(option: str, value: object, positive: bool = False) -> None:
-    is_number = isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
-    if not is_number or not isinstance(value, int | float) or value < 0 or (positive and value == 0):
-        raise InputError(f"{option} cannot be {value!r}. Give a number {'above 0' if positive else 'of 0 or more'}.")
 
 
 def _kinds(option: str, limits: str | Sequence[str]) -> tuple[str, ...]:

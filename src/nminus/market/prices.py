@@ -48,12 +48,21 @@ def split_prices(market: Market, outages: ContingencyList, clearing: Clearing) -
         "outage_congestion": sum((term for (outage, _), term in terms.items() if outage != INTACT), none),
         "shedding": capped - mean(capped),
     }
-    values = np.array(list(terms.values())).reshape(len(terms), len(island))
-    pair, bus = np.nonzero(np.abs(values) > _NOISE)
+    return pd.DataFrame(parts), _long_table(market, outages, terms)
+
+
+def _long_table(market: Market, outages: ContingencyList, terms: dict[tuple[int, int], Floats]) -> pd.DataFrame:
+    """A large grid has millions of terms, so the ids are categories."""
+    buses = [np.flatnonzero(np.abs(term) > _NOISE).astype(np.int32) for term in terms.values()]
+    counts = np.array([len(seen) for seen in buses], dtype=np.intp)
+
+    def repeated(names: list[str]) -> pd.Categorical:
+        return pd.Categorical(pd.array(names, dtype="str")).repeat(counts)
+
     table = {
-        "bus": market.grid.buses.take(bus),
-        "outage": pd.Index([outage_name(outages, outage) for outage, _ in terms], dtype="str").take(pair),
-        "limit": pd.Index([limit_name(market, limit) for _, limit in terms], dtype="str").take(pair),
-        "price": values[pair, bus],
+        "bus": pd.Categorical.from_codes(np.concatenate([np.empty(0, np.int32), *buses]), market.grid.buses),
+        "outage": repeated([outage_name(outages, outage) for outage, _ in terms]),
+        "limit": repeated([limit_name(market, limit) for _, limit in terms]),
+        "price": np.concatenate([[], *(term[seen] for term, seen in zip(terms.values(), buses, strict=True))]),
     }
-    return pd.DataFrame(parts), pd.DataFrame(table)
+    return pd.DataFrame(table, copy=False)

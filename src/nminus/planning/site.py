@@ -11,8 +11,8 @@ from nminus.arrays import Floats, Ints
 from nminus.case.model import Case
 from nminus.case.series import period_hours
 from nminus.case.timeline import Timeline
-from nminus.errors import InputError, require_choice, suggestion
-from nminus.interruptible.checks import ignored, require_number
+from nminus.checks import ignored, require_choice, require_number
+from nminus.errors import InputError, suggestion
 from nminus.interruptible.flows import DcModel
 from nminus.interruptible.offers import OfferBook, requirement_mw
 from nminus.interruptible.overloads import overload_figures
@@ -68,9 +68,9 @@ def site(
 ) -> Result:
     """Site fast-start units over the case's load profile. An option left at None takes the case's own setting."""
     require_choice("--method", method, METHODS)
-    require_number("unserved_price", unserved_price, above=0)
-    require_number("time_limit", time_limit, above=0)
-    require_number("max_capacity", 0 if max_capacity is None else max_capacity, least=0)
+    require_number("--unserved-price", unserved_price, above=0)
+    require_number("--time-limit", time_limit, above=0)
+    require_number("--max-capacity", max_capacity, least=0)
     upkeep, finance = (fixed_upkeep, variable_upkeep), (life, interest, escalation)
     turbine = Turbine(unit_mw, capital_cost, heat_rate, fuel_price, *upkeep, *finance, capacity_factor)
     case = load(case).replace(settings={"relax_minimums": relax_minimums, "overload_price": overload_price})
@@ -135,7 +135,7 @@ def _profile(case: Case, start: str | None, end: str | None, snapshot: bool) -> 
 
 
 def _most_units(case: Case, candidate: str | Sequence[str] | None, units_per_bus: int) -> Ints:
-    require_number("units_per_bus", units_per_bus, least=1, most=1e6)
+    require_number("--units-per-bus", units_per_bus, least=1, most=1000)
     if units_per_bus % 1:
         raise InputError(f"--units-per-bus cannot be {units_per_bus}. Give a whole number.")
     buses = case.live("buses")["bus"]

@@ -8,7 +8,7 @@ payments that grow by g, which is (1 − ((1+g)/(1+r))ⁿ) / (r − g), and n / 
 import math
 from dataclasses import asdict, dataclass
 
-from nminus.interruptible.checks import require_number
+from nminus.checks import flag, require_number
 
 HOURS_A_YEAR = 8760
 
@@ -30,12 +30,12 @@ class Turbine:
 
     def __post_init__(self) -> None:
         for name in ("capital_cost", "heat_rate", "fuel_price", "fixed_upkeep", "variable_upkeep"):
-            require_number(name, getattr(self, name), least=0)
-        require_number("unit_mw", self.unit_mw, above=0)
-        require_number("life", self.life, least=1, most=200)
-        require_number("interest", self.interest, least=0, most=1)
-        require_number("escalation", self.escalation, above=-1, most=1)
-        require_number("capacity_factor", self.capacity_factor, above=0, most=1)
+            require_number(flag(name), getattr(self, name), least=0)
+        require_number("--unit-mw", self.unit_mw, above=0)
+        require_number("--life", self.life, least=1, most=200)
+        require_number("--interest", self.interest, least=0, most=1)
+        require_number("--escalation", self.escalation, above=-1, most=1)
+        require_number("--capacity-factor", self.capacity_factor, above=0, most=1)
 
     @property
     def recovery_factor(self) -> float:

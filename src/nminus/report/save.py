@@ -4,7 +4,8 @@ import json
 import os
 from pathlib import Path
 
-from nminus.errors import InputError, require_choice
+from nminus.checks import require_choice
+from nminus.errors import InputError
 from nminus.io.writers import FORMATS, write_tables
 from nminus.report.html import render
 from nminus.result import Result

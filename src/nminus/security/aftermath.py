@@ -71,14 +71,17 @@ class Aftermath:
         return self.grid.shift_factors(weights).T, self.grid.circulating_mw @ weights
 
     def cut(self, limits: Ints, weights: Floats, part_prices: Floats | None = None) -> Cut:
-        """The weighted sum of these limits, less a price on each part's imbalance, which must come to zero."""
+        """The weighted sum of these limits, less a price on each part's imbalance, which must come to zero.
+
+        With no prices, it is one limit with a weight of 1 or -1, and nothing may move.
+        """
         factors, constants = self.shift_factors(limits, np.sign(weights))
-        per_bus = np.abs(weights) @ factors
         bound = float(np.abs(weights) @ (self.rating_mw[limits] - constants))
         if part_prices is None:
+            per_bus = factors[0]  # a plain flow limit, which shares its memory
             return Cut(self.position, limits, weights, factors, self.injectors.by_injector @ per_bus, per_bus, bound)
 
-        per_bus -= part_prices[self.part]
+        per_bus = np.abs(weights) @ factors - part_prices[self.part]
         on_mw = self.survives * (self.injectors.by_injector @ per_bus)
         on_load = self._per_mw_of_demand(per_bus)
         bound += float(per_bus @ self.load_mw - on_load @ self.point.load_mw)

@@ -18,12 +18,14 @@ from nminus.security.state import Cut
 from nminus.solver.linear import LinearProgram
 
 _MOST_ROWS_A_ROUND = 40
+_MOST_KEPT_EFFECTS = 2_000_000
 
 
 class RemedyFinder:
     def __init__(self) -> None:
         self._lp = LinearProgram()
         self._movers: Ints | None = None
+        self._effect_rows: dict[tuple[int, int], Floats] = {}  # by contingency and limit
         self._known: dict[int, tuple[Ints, Floats]] = {}  # the limits that each outage pressed last time
 
     def find(self, after: Aftermath, intact_mw: Floats) -> tuple[Floats, Floats] | Cut:
@@ -31,26 +33,39 @@ class RemedyFinder:
         point = after.point
         up, down = point.room_up_mw * after.survives, point.room_down_mw * after.survives
         movers = self._prepare(after)
-        by_mover, balance = self._by_mover, self._balance(after, self._by_mover)
+        balance = self._balance(after, self._by_mover)
         short_mw = np.zeros(after.part_count)
         if after.contingency.shifts_injections:
             short_mw = -after.by_part(after.injection_mw())
         if cut := self._lack_of_room(after, balance, up[movers], down[movers], short_mw):
             return cut
 
+        before, move = after.limit_flows(intact_mw), np.zeros(len(point.mw))
+        limits, signs = np.empty(0, dtype=np.intp), np.empty(0)
+        known = self._known.get(after.position, (limits, signs))
+        more = self._overloaded(after, before, *known)
+        new = np.append(known[0], more[0]), np.append(known[1], more[1])
+        if (
+            len(known[0]) <= 1 <= len(new[0])
+            and balance.size
+            and (balance == 1).all()
+            and not after.contingency.shifts_injections
+        ):
+            limit, sign = new[0][:1], new[1][:1]
+            excess_mw = float((sign * before[limit] - after.allowed_mw[limit])[0])
+            move[movers] = _merit_order_move(self._effects(after, limit, sign)[0], up[movers], down[movers], excess_mw)
+            moved_mw = after.intact_flows(move)
+            if not len(self._overloaded(after, after.limit_flows(moved_mw), limits, signs)[0]):
+                return move, moved_mw
+
         lp, count = self._lp, len(movers)
         columns = np.arange(2 * count + 1)  # moves up, moves down, and the overload that remains
+        lp.delete_rows(np.arange(lp.row_count))
         lp.set_bounds(columns, 0, np.concatenate([up[movers], down[movers], [0]]))
         slack = TOLERANCE_MW / 4 * after.contingency.shifts_injections
         lp.add_rows(np.hstack([balance, -balance, np.zeros((len(balance), 1))]), short_mw - slack, short_mw + slack)
-
-        before, move = after.limit_flows(intact_mw), np.zeros(len(point.mw))
-        limits, signs = np.empty(0, dtype=np.intp), np.empty(0)
-        new = self._known.get(after.position, (limits, signs))
-        more = self._overloaded(after, before, *new)
-        new = np.append(new[0], more[0]), np.append(new[1], more[1])
         while True:
-            effect = (by_mover @ after.shift_factors(*new)[0].T).T
+            effect = self._effects(after, *new)
             room_mw = after.allowed_mw[new[0]] - new[1] * before[new[0]] + TOLERANCE_MW / 2
             lp.add_rows(np.hstack([effect, -effect, -np.ones((len(effect), 1))]), upper=room_mw)
             limits, signs = np.append(limits, new[0]), np.append(signs, new[1])
@@ -71,14 +86,24 @@ class RemedyFinder:
                 return move, moved_mw
 
     def _prepare(self, after: Aftermath) -> Ints:
-        """Empty the LP, and give it columns for those that may move."""
+        """Give the LP columns for those that may move."""
         movers = np.flatnonzero(after.point.corrective_mw > 0)
         if self._movers is None or not np.array_equal(movers, self._movers):
             self._movers, self._by_mover = movers, after.injectors.by_injector[movers]
             self._lp = LinearProgram(presolve="off", dual_feasibility_tolerance=1e-9)
             self._lp.add_columns(np.append(np.ones(2 * len(movers)), 0))
-        self._lp.delete_rows(np.arange(self._lp.row_count))
+            self._effect_rows.clear()
         return movers
+
+    def _effects(self, after: Aftermath, limits: Ints, signs: Floats) -> Floats:
+        """Limit × mover: the change in its flow, in this direction, for each MW moved."""
+        rows, keys = self._effect_rows, [(after.position, limit) for limit in limits.tolist()]
+        if len(rows) * self._by_mover.shape[0] > _MOST_KEPT_EFFECTS:
+            rows.clear()
+        if missing := [key for key in keys if key not in rows]:
+            factors = after.shift_factors(np.array(missing)[:, 1], np.ones(len(missing)))[0]
+            rows.update(zip(missing, (self._by_mover @ factors.T).T, strict=True))
+        return signs[:, None] * np.array([rows[key] for key in keys]).reshape(len(keys), self._by_mover.shape[0])
 
     @staticmethod
     def _balance(after: Aftermath, by_mover: sparse.csr_array) -> Floats:
@@ -120,3 +145,21 @@ class RemedyFinder:
         self._known[after.position] = limits[used], signs[used]
         cut = after.cut(limits[used], (weights * signs)[used], duals[: after.part_count])
         return cut, 0.0 if solution is None else solution.objective
+
+
+def _merit_order_move(effect: Floats, up_mw: Floats, down_mw: Floats, relief_mw: float) -> Floats:
+    """For one limit no LP is needed: lower the units that load it most and raise those that load it least.
+
+    The move gives this relief, or as much of it as there is.
+    """
+    rising = np.argsort(effect, kind="stable")
+    falling = rising[::-1]
+    raised, lowered = np.append(0, np.cumsum(up_mw[rising])), np.append(0, np.cumsum(down_mw[falling]))
+    swapped = np.minimum(np.union1d(raised, lowered), min(raised[-1], lowered[-1]))
+    relief = np.interp(swapped, lowered, np.append(0, np.cumsum((effect * down_mw)[falling])))
+    relief -= np.interp(swapped, raised, np.append(0, np.cumsum((effect * up_mw)[rising])))
+    useful = slice(relief.argmax() + 1)
+    mw, move = np.interp(relief_mw, relief[useful], swapped[useful]), np.zeros(len(effect))
+    move[rising] = np.clip(mw - raised[:-1], 0, up_mw[rising])
+    move[falling] -= np.clip(mw - lowered[:-1], 0, down_mw[falling])
+    return move

@@ -82,7 +82,7 @@ class _Run:
         claims: list[Claim] = []
         for day in self._period.days():
             claims += self._clear_day(day)
-            if len(claims) >= _CLAIMS_AT_ONCE:
+            if len(claims) + sum(len(claim.remedies) for claim in claims) >= _CLAIMS_AT_ONCE:  # each is a power flow
                 self._audit(claims, self._market)
         self._audit(claims, self._market)
         self._price_outages()

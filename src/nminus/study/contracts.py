@@ -11,12 +11,12 @@ from scipy.optimize import brentq
 
 from nminus.arrays import Floats, Ints
 from nminus.case.model import Case
+from nminus.checks import require_count, require_share
 from nminus.errors import InputError, counted
 from nminus.io.load import Source, load
 from nminus.network.topology import Topology
 from nminus.progress import Progress, silent
 from nminus.result import Result
-from nminus.study.options import require_count, require_share
 
 _NOISE_MW = 1e-9
 _LARGEST_MATRIX = 1_000_000

@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from numbers import Integral
 from typing import Any
 
 from nminus.case.model import Case
 from nminus.case.series import Day
-from nminus.errors import InputError, require_choice
+from nminus.checks import flag, require_choice, require_count, require_share
+from nminus.errors import InputError
 from nminus.io.load import Source, load
 from nminus.market.claims import AUDIT_MODES
 from nminus.workers import check_workers
@@ -51,9 +51,9 @@ class Options:
         require_choice("--days", self.days, ("all", "representative"))
         check_workers(self.workers, self.scheduler)
         for name in ("rank", "extra_days", "seed"):
-            require_count(_flag(name), getattr(self, name))
+            require_count(flag(name), getattr(self, name))
         for name in ("energy_tolerance", "forecast_error"):
-            require_share(_flag(name), getattr(self, name))
+            require_share(flag(name), getattr(self, name))
         for names, needed, given in (
             (("extra_days", "energy_tolerance"), "--days representative", self.days == "representative"),
             (("forecast_error",), "--real-time", self.real_time),
@@ -62,7 +62,7 @@ class Options:
         ):
             for name in names:
                 if getattr(self, name) is not None and not given:
-                    raise InputError(f"{_flag(name)} has no effect without {needed}. Add that, or leave it out.")
+                    raise InputError(f"{flag(name)} has no effect without {needed}. Add that, or leave it out.")
         if self.commit and self.relax_minimums:
             raise InputError("--commit keeps each running unit's minimum. Leave out --relax-minimums.")
         if self.rank and (self.commit or self.real_time):
@@ -83,20 +83,3 @@ def criterion_names(criteria: str | Sequence[str]) -> list[str]:
     if not (names := list(dict.fromkeys(as_list(criteria)))):
         raise InputError("Name at least one criterion.")
     return names
-
-
-def require_count(option: str, value: object, least: int = 0, most: int = 2**63) -> None:
-    if value is not None and (
-        isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most
-    ):
-        span = f"of {least} or more" if most == 2**63 else f"from {least} to {most}"
-        raise InputError(f"{option} cannot be {value!r}. Give a whole number {span}.")
-
-
-def require_share(option: str, value: object) -> None:
-    if value is not None and (isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 1):
-        raise InputError(f"{option} cannot be {value!r}. Give a share from 0 to 1, such as 0.02 for 2%.")
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from nminus.case.model import Case
 from nminus.case.series import Day
+from nminus.checks import require_number, require_share
 from nminus.errors import InputError
 from nminus.io.load import Source
 from nminus.progress import Progress, silent
@@ -16,7 +17,7 @@ from nminus.result import Result, money
 from nminus.security.criteria import find_criterion
 from nminus.study.changes import Changes
 from nminus.study.differences import scalar_table, side_by_side, system_changes
-from nminus.study.options import Folder, Options, as_list, criterion_names, require_share
+from nminus.study.options import Folder, Options, as_list, criterion_names
 from nminus.study.outcome import Outcome, span_words
 from nminus.study.outcomes import BASE, CHANGED, outcomes_of
 from nminus.study.period import Period, period_of
@@ -63,8 +64,7 @@ def what_if(
     """
     options, names = Options.among(locals()), criterion_names(criteria)
     prices = _bid_prices(responsive_share, bid_price, forecast_error)
-    if yearly_cost is not None and not (isinstance(yearly_cost, int | float) and 0 < yearly_cost < math.inf):
-        raise InputError(f"--yearly-cost cannot be {yearly_cost!r}. Give an amount in $ above 0.")
+    require_number("--yearly-cost", yearly_cost, above=0)
     base = options.loaded(case)
     period = period_of(base, options)
     other = base if changed is None else _second_case(options.loaded(changed), period, options)
