@@ -22,6 +22,7 @@ from harness import Clock
 HERE = Path(__file__).parent
 sys.path.append(str(HERE.parent / "tests"))  # for public_data
 MOST_MEMORY_MB = 12_000
+QUICK_S = 5
 
 
 def discover():
@@ -76,6 +77,9 @@ def main(words):
             cells = [f"skipped: needs {', '.join(missing)}", "", ""]
         else:
             found = measure(name, about["timeout_s"])
+            if found.get("seconds", QUICK_S) < QUICK_S:  # a short run is noisy, so take the median of three
+                runs = [found, *(measure(name, about["timeout_s"]) for _ in range(2))]
+                found = sorted(runs, key=lambda run: run.get("seconds", 0))[1]
             failed |= found.get("stopped") == "FAILED"
             seconds = found.get("stopped") or f"{found['seconds']:.{2 if found['seconds'] < 10 else 1}f} s"
             cells = [seconds, f"{found['peak_mb']:,.0f} MB", as_text(found.get("figures", {}))]

@@ -33,8 +33,11 @@ def require_count(option: str, value: object, least: int = 0, most: float = math
 
 
 def require_share(option: str, value: object) -> None:
-    if value is not None and not 0 <= _number(value) <= 1:
-        raise InputError(f"{option} cannot be {value!r}. Give a share from 0 to 1, such as 0.005 for 0.5%.")
+    if value is not None and not 0 <= (number := _number(value)) <= 1:
+        percent = number if 1 < number <= 100 else 2
+        raise InputError(
+            f"{option} cannot be {value!r}. Give a share from 0 to 1, such as {percent / 100:g} for {percent:g}%."
+        )
 
 
 def flag(keyword: str) -> str:

@@ -43,7 +43,7 @@ def test_the_plain_summary(cli):
     ("options", "message"),
     [
         ("--security stochastc", "Did you mean 'stochastic'"),
-        ("--gap 5", "0.005 for 0.5%"),
+        ("--gap 5", "0.05 for 5%"),
         ("--gap nan", "--gap cannot"),
         ("--time-limit 0", "above 0"),
         ("--window 0", "--window cannot"),
